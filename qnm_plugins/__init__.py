@@ -1,0 +1,57 @@
+"""Gate error channels from measured noise spectra, for Qiskit Aer, Cirq and Stim.
+
+The public names are those in `__all__`, here and in the modules listed in it. The folders of this
+package are its inner structure, and may change.
+"""
+
+import importlib
+from typing import Any
+
+from qnm_plugins.channels.channel import Channel
+from qnm_plugins.spectra.base import Spectrum
+from qnm_plugins.spectra.cross import CrossSpectrum
+from qnm_plugins.spectra.models import (
+    Lorentzian,
+    OrnsteinUhlenbeck,
+    QuasiStatic,
+    Telegraph,
+    Tone,
+    White,
+)
+from qnm_plugins.spectra.piecewise import PowerLaw
+from qnm_plugins.spectra.tabulated import Tabulated
+from qnm_plugins.support.errors import AccuracyWarning, InputError
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that importing the package loads no framework, numba or pydantic.
+_MODULES = ("aer", "cirq", "stim", "sde", "rb", "thresholds", "tomography", "spectroscopy")
+_FUNCTIONS = {
+    "read_spectrum": "qnm_plugins.spectra.reading",
+    "write_spectrum": "qnm_plugins.spectra.writing",
+    "load_device": "qnm_plugins.device.file",
+}
+
+__all__ = [
+    "AccuracyWarning",
+    "Channel",
+    "CrossSpectrum",
+    "InputError",
+    "Lorentzian",
+    "OrnsteinUhlenbeck",
+    "PowerLaw",
+    "QuasiStatic",
+    "Spectrum",
+    "Tabulated",
+    "Telegraph",
+    "Tone",
+    "White",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name in _FUNCTIONS:
+        return getattr(importlib.import_module(_FUNCTIONS[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

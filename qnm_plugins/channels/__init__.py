@@ -1,0 +1,1 @@
+"""The channel value, and the maps from spectra and control to it."""

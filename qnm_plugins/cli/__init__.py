@@ -1,0 +1,1 @@
+"""The ``qnm`` command."""

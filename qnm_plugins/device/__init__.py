@@ -1,0 +1,1 @@
+"""The device, how it plays gates, and the framework-neutral schedule."""

@@ -1,0 +1,1 @@
+"""Benchmarking, thresholds, tomography and spectroscopy."""

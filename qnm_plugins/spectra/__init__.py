@@ -1,0 +1,1 @@
+"""Noise spectra: models, measured tables, units and files."""

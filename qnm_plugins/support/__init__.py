@@ -1,0 +1,1 @@
+"""Errors, argument checks, atomic files, seeds and progress bars."""

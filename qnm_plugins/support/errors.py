@@ -1,0 +1,36 @@
+"""The package's one exception and one warning."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message names the cause and the remedy."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result was computed, but rests on an assumption that is poor for this input."""
+
+
+def warn_accuracy(message: str) -> None:
+    """Issues an `AccuracyWarning` that points at the first caller outside this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the known words, or else lists them all."""
+    options = list(known)
+    close = difflib.get_close_matches(str(word).lower(), options, n=1)
+    if close:
+        return f"Did you mean {close[0]!r}?"
+    return f"Choose from: {', '.join(options)}."

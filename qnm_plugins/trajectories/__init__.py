@@ -1,0 +1,1 @@
+"""Sampled noise, and the dynamics under it."""

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of published measurement files, which the project does not ship."""
+    folder = os.environ.get("QNM_REAL_DATA")
+    if not folder:
+        pytest.skip("QNM_REAL_DATA is not set")
+    return Path(folder)

@@ -1,0 +1,101 @@
+"""A circuit as every adapter hands it over: operations on numbered qubits, in program order.
+
+Each node carries the adapter's own object as `source`, and gives it back untouched.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+from qnm_plugins.device.gates import Gate
+
+
+class Wait(NamedTuple):
+    """An explicit idle, in seconds. It merges with the idle time around it."""
+
+    duration: float
+
+
+class Measure(NamedTuple):
+    """A measurement of the operation's qubits together, each in the basis "x", "y" or "z".
+
+    The projection is instant and the qubits then idle for `measure_time`. For "x" and "y" a pulse
+    turns that axis to z before, and another turns it back after. With `reset`, the qubits are reset
+    to the +1 state of that basis too. The adapter applies the readout error.
+    """
+
+    bases: str = "z"
+    reset: bool = False
+
+
+class Reset(NamedTuple):
+    """A reset of one qubit to |0⟩, and for "x" or "y" a pulse to that axis's +1 state."""
+
+    basis: str = "z"
+
+
+class Mark(NamedTuple):
+    """Something that takes no time and gets no noise.
+
+    Without `flush` (an annotation, existing noise, a Pauli frame update) it only keeps its place in
+    the order. With it (a snapshot of the state) its qubits wait for each other, and all their noise
+    so far is placed before it.
+    """
+
+    flush: bool = False
+
+
+class Operation(NamedTuple):
+    """An action on qubits. It starts after the measurements that write the bits that it reads."""
+
+    action: Gate | Wait | Measure | Reset | Mark
+    qubits: tuple[int, ...]
+    source: Any = None
+    reads: tuple[Hashable, ...] = ()
+    writes: tuple[Hashable, ...] = ()
+
+
+class Barrier(NamedTuple):
+    """These qubits, or all, wait for each other. A ``TICK`` or a moment's end is one on all."""
+
+    qubits: tuple[int, ...] | None = None
+    source: Any = None
+
+
+class Repeat(NamedTuple):
+    """A body that runs `count` times. These qubits, or all, meet at each start of it."""
+
+    body: Sequence[Any]
+    count: int
+    source: Any = None
+    qubits: tuple[int, ...] | None = None
+
+
+class Branch(NamedTuple):
+    """Bodies of which one runs, chosen by the bits in `reads`.
+
+    Timing is fixed: `qubits` meet at the start, and every body is padded with idle time to the
+    length of the longest. So an ``if`` without ``else`` must be given an empty second body. A
+    ``while`` loop is a branch with one body, on all qubits, so that each pass carries its idles.
+    """
+
+    bodies: Sequence[Sequence[Any]]
+    qubits: tuple[int, ...]
+    source: Any = None
+    reads: tuple[Hashable, ...] = ()
+
+
+Node = Operation | Barrier | Repeat | Branch
+
+
+def used_qubits(program: Sequence[Node]) -> set[int]:
+    """The qubits that anything but a barrier or a mark acts on."""
+    used: set[int] = set()
+    for node in program:
+        if type(node) is Operation:
+            if type(node.action) is not Mark:
+                used.update(node.qubits)
+        elif type(node) is Repeat:
+            used |= used_qubits(node.body)
+        elif type(node) is Branch:
+            used.update(*map(used_qubits, node.bodies))
+    return used

@@ -1,0 +1,296 @@
+"""Finding the headings and the rows among titles, instrument settings and footers."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import chain
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.tables import numbers
+from qnm_plugins.tables.files import MAX_CELLS, MAX_COLUMNS, check_size
+from qnm_plugins.tables.table import MISSING, Column, Note, Origin, Table, spread
+
+# The longest instrument header or footer that is searched for the rows.
+_MAX_MARGIN = 20_000
+_BEGINS_AS_NUMBER = re.compile(r"[+\-−]?[.,]?\d")
+_UNIT_CELL = re.compile(
+    r"[(\[].*[)\]]|[-%]?|(?i:[^\s(\[_]*[/ ]?(?:sqrt\()?hz\S*|[mµμun]?s|sec|rad(?:/s)?|deg|dbm?)"
+)
+_SUMMARY = re.compile(r"total|sum|mean|average", re.IGNORECASE)
+
+
+class NoRowsError(Exception):
+    """No line holds a number."""
+
+
+class Grid(Protocol):
+    """The filled lines of a text or a sheet, as rows of stripped cells."""
+
+    origin: Origin
+    comments: Sequence[Note]
+
+    def cells(self, row: int) -> list[str]: ...
+
+    def text(self, row: int) -> str:
+        """A row as it is kept in a note."""
+
+    def headings(self, text: str, width: int) -> list[str] | None:
+        """A line that does not split as the rows do, split into `width` headings if it can be."""
+
+    def all_numbers(
+        self, start: int, stop: int, columns: list[int], mark: str
+    ) -> FloatArray | None:
+        """These columns of these rows, if there is a quick way to get them."""
+
+
+class _Shape(NamedTuple):
+    """What most rows look like."""
+
+    numeric: tuple[int, ...]
+    width: int
+
+    def count(self, cells: list[str]) -> int:
+        return sum(i < len(cells) and numbers.is_number(cells[i]) for i in self.numeric)
+
+    def lead(self, cells: list[str]) -> str:
+        return cells[self.numeric[0]] if self.numeric[0] < len(cells) else ""
+
+    def fits(self, cells: list[str]) -> bool:
+        enough = self.count(cells) >= min(2, len(self.numeric))
+        return enough and numbers.is_number(self.lead(cells))
+
+    def is_row(self, cells: list[str], *, above: bool) -> bool:
+        """Whether a line next to the rows is a damaged one of them, to be read or refused."""
+        lead = self.lead(cells)
+        if numbers.is_number(lead):
+            # A lone number above the rows is their count; below them, a row that was cut short.
+            return len(cells) >= self.width or not above
+        if not self.count(cells):
+            return False
+        if lead.lower() not in MISSING:
+            return bool(_BEGINS_AS_NUMBER.match(lead))
+        if above:
+            # Numbered headings have an empty corner.
+            return len(self.numeric) < 3 and cells[1:3] != ["0", "1"]
+        return not _SUMMARY.match(cells[0])
+
+
+def filled_width(cells: list[str]) -> int:
+    """The number of cells up to the last one that is not empty."""
+    width = len(cells)
+    while width and not cells[width - 1]:
+        width -= 1
+    return width
+
+
+def build_table(grid: Grid) -> Table:
+    """The one table in a grid.
+
+    Raises:
+        NoRowsError: If it has none.
+    """
+    count = len(grid.origin.lines)
+    if count:
+        width = len(grid.cells(count // 2))
+        check_size(grid.origin.source, width, MAX_COLUMNS, "columns")
+        check_size(grid.origin.source, width * count, MAX_CELLS, "cells")
+    shape = _common_shape(grid, count)
+    start, stop = _find_rows(grid, count, shape)
+    origin = Origin(grid.origin.source, grid.origin.lines[start:stop], grid.origin.word)
+    headers, header_rows, header_line = _find_headers(grid, start, shape)
+    outside = chain(range(start - header_rows), range(stop, count))
+    notes = [Note(int(grid.origin.lines[row]), grid.text(row)) for row in outside]
+    notes += [note for note in grid.comments if note.line != header_line]
+    notes.sort(key=lambda note: note.line or 0)
+    columns = _columns(grid, start, origin, shape, headers)
+    return Table(columns, tuple(notes), origin, header_line)
+
+
+def _common_shape(grid: Grid, count: int) -> _Shape:
+    sample = []
+    for row in spread(count):
+        cells = grid.cells(row)
+        check_size(grid.origin.source, len(cells), MAX_COLUMNS, "columns")
+        if numeric := tuple(i for i, cell in enumerate(cells) if numbers.is_number(cell)):
+            sample.append(_Shape(numeric, filled_width(cells)))
+    if not sample:
+        raise NoRowsError
+    votes = Counter(shape.numeric for shape in sample)
+    # An instrument's "name; value" lines may outnumber the rows, but hold one number each.
+    rows = [n for n in votes if len(n) > 1 and votes[n] > 1] or list(votes)
+    numeric = max(rows, key=lambda n: (votes[n], len(n)))
+    width = min(shape.width for shape in sample if shape.numeric == numeric)
+
+    # A column of labels such as 0, 1 and + says nothing about where the rows are.
+    for i in numeric[:4]:
+        others = tuple(j for j in numeric if j != i)
+        labelled = sample.count(_Shape(others, width))
+        has_text = numeric[-1] - numeric[0] >= len(numeric)
+        if others and (labelled > 0 if has_text else labelled > 1 and len(others) > 1):
+            numeric = others
+    return _Shape(numeric, width)
+
+
+def _find_rows(grid: Grid, count: int, shape: _Shape) -> tuple[int, int]:
+    start = next((r for r in range(min(count, _MAX_MARGIN)) if shape.fits(grid.cells(r))), None)
+    ends = range(count - 1, max(-1, count - _MAX_MARGIN), -1)
+    last = next((r for r in ends if shape.fits(grid.cells(r))), None)
+    if start is None or last is None:
+        raise grid.origin.error(
+            f"it has over {_MAX_MARGIN:,} lines before or after its rows. Delete them."
+        )
+    while start and shape.is_row(grid.cells(start - 1), above=True):
+        start -= 1
+    while last + 1 < count and shape.is_row(grid.cells(last + 1), above=False):
+        last += 1
+    return start, last + 1
+
+
+def _find_headers(grid: Grid, start: int, shape: _Shape) -> tuple[list[str], int, int | None]:
+    """The headings, how many rows above `start` they take, and their line."""
+    lines = grid.origin.lines
+    rules = 0
+    while rules < start and re.fullmatch(r"[-=_:+|,;\s]+", grid.text(start - rules - 1)):
+        rules += 1
+    row = start - rules - 1
+    if row >= 0 and (headers := _as_headers(grid, row, shape)):
+        is_units = all(len(cell) < 40 and _UNIT_CELL.fullmatch(cell) for cell in headers)
+        names = _as_headers(grid, row - 1, shape) if is_units and row else None
+        if names and not any(_UNIT_CELL.fullmatch(name[:40]) for name in names if name):
+            units = headers + [""] * len(names)
+            return list(map(_with_unit, names, units)), rules + 2, int(lines[row - 1])
+        return headers, rules + 1, int(lines[row])
+    floor = lines[row] if row >= 0 else 0
+    above = [note for note in grid.comments if floor < (note.line or 0) < lines[start]]
+    for note in reversed(above):
+        if re.search(r"\w", note.text):
+            headers = grid.headings(note.text, shape.width)
+            if headers and not any(map(numbers.is_number, headers)):
+                return headers, 0, note.line
+            break
+    return [], 0, None
+
+
+def _with_unit(name: str, unit: str) -> str:
+    if unit in ("", "-"):
+        return name
+    bracketed = unit[0] + unit[-1] in ("()", "[]")
+    return f"{name} {unit}" if bracketed else f"{name} [{unit}]"
+
+
+def _as_headers(grid: Grid, row: int, shape: _Shape) -> list[str] | None:
+    cells = grid.cells(row)
+    if split := grid.headings(grid.text(row), shape.width):
+        cells = split if filled_width(cells) != shape.width else cells
+    elif grid.origin.word == "line" and getattr(grid, "separator", "") is None:
+        return None
+    named = sum(i < len(cells) and bool(cells[i]) for i in shape.numeric)
+    if named < min(2, len(shape.numeric)):
+        return None
+    # "Values; 1418" is a setting, while "length, 0, 1, 2" numbers its columns.
+    if shape.count(cells) and (len(shape.numeric) < 3 or filled_width(cells) < shape.width):
+        return None
+    return cells[: filled_width(cells)]
+
+
+def _columns(
+    grid: Grid, start: int, origin: Origin, shape: _Shape, headers: list[str]
+) -> tuple[Column, ...]:
+    count = len(origin.lines)
+
+    def transposed(rows: Sequence[int]) -> list[Sequence[str]]:
+        return _transpose([grid.cells(start + row) for row in rows], rows, origin, shape, headers)
+
+    sample = transposed(spread(count))
+    marks = [numbers.proven_marks(cells) for cells in sample]
+    everywhere = set().union(*marks)
+    texts = cache(lambda: sample if count == len(sample[0]) else transposed(range(count)))
+
+    quick: dict[int, FloatArray] = {}
+    filled = [i for i, cells in enumerate(sample) if any(cells)]
+    if count > len(sample[0]) and len(everywhere) == 1:
+        values = grid.all_numbers(start, start + count, filled, *everywhere)
+        quick = {} if values is None else dict(zip(filled, values.T, strict=True))
+    if not quick and len(texts()) > len(sample):
+        sample = texts()
+        marks = [numbers.proven_marks(cells) for cells in sample]
+
+    def values_of(i: int) -> FloatArray:
+        if i in quick:
+            return quick[i]
+        cells = texts()[i]
+        return numbers.parse(cells, _decimal_mark(cells, marks[i] or everywhere, origin))
+
+    columns = []
+    for i, cells in enumerate(sample):
+        header = " ".join(headers[i].split()) if i < len(headers) else ""
+        given = [cell for cell in cells if cell.lower() not in MISSING]
+        if not given and not quick:
+            given = [cell for cell in texts()[i] if cell.lower() not in MISSING]
+        if header or given:
+            is_numeric = 2 * sum(map(numbers.is_number, given)) >= max(1, len(given))
+            load: Callable[[], Sequence[str]] = partial(lambda i: texts()[i], i)
+            columns.append(
+                Column(i, header, is_numeric, origin, load, cache(partial(values_of, i)))
+            )
+    return tuple(columns)
+
+
+def _transpose(
+    cells: list[list[str]], rows: Sequence[int], origin: Origin, shape: _Shape, headers: list[str]
+) -> list[Sequence[str]]:
+    """The columns of these rows, after checking that they all belong to one table."""
+    lead = shape.numeric[0]
+    width = max(len(headers), shape.width)
+    for row, line in zip(rows, cells, strict=True):
+        if len(line) > lead and line[lead][:1].isdigit():
+            pass
+        elif not shape.count(line) or (headers and line[: len(headers)] == headers):
+            raise origin.error(
+                f"the rows are interrupted by {' '.join(line).strip()[:60]!r}. If a second table "
+                "or trace begins there, save each in its own file; if not, delete that line.",
+                row,
+            )
+        if len(line) > width and any(map(numbers.is_number, line[width:])) and headers:
+            raise _ragged(origin, row, filled_width(line), width)
+    if headers and len(headers) < shape.numeric[-1] + 1:
+        raise _ragged(origin, 0, shape.width, len(headers))
+    width = max(width, *map(len, cells))
+    check_size(origin.source, width * len(cells), MAX_CELLS, "cells")
+    return list(zip(*(line + [""] * (width - len(line)) for line in cells), strict=True))
+
+
+def _ragged(origin: Origin, row: int, found: int, expected: int) -> Exception:
+    return origin.error(
+        f"this row has {found} cells under {expected} headings. Give each column a heading. If "
+        "numbers hold the separator, as in 1,5 or 1,000, save the file with another separator.",
+        row,
+    )
+
+
+def _decimal_mark(cells: Sequence[str], proven: set[str], origin: Origin) -> str:
+    if len(proven) == 1:
+        return next(iter(proven))
+    own = numbers.proven_marks(cells)
+    if len(own) == 1:
+        return own.pop()
+    if own:
+        first = next(marks for cell in cells if (marks := numbers.proven_marks([cell])))
+        return first.pop()
+    doubtful = np.flatnonzero([numbers.is_ambiguous(cell) for cell in cells])
+    # A point is a decimal point, unless only the cells that would pass a thousand have one.
+    suspect = any(cell.isdigit() and cell != "0" for cell in cells) and any(
+        cells[row].endswith(".000") for row in doubtful
+    )
+    for row in doubtful:
+        if suspect or "," in cells[row]:
+            raise origin.error(
+                f"{cells[row]!r} could have a decimal mark or a thousands separator, and no other "
+                "number tells which. Save it with decimal points and no thousands separators.",
+                int(row),
+            )
+    return "."

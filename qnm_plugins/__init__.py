@@ -8,6 +8,10 @@ import importlib
 from typing import Any
 
 from qnm_plugins.channels.channel import Channel
+from qnm_plugins.channels.integrals import FilterIntegrals
+from qnm_plugins.device.device import Device
+from qnm_plugins.device.shapes import Cosine, Drag, Gaussian, Sampled
+from qnm_plugins.device.steps import Entangle, Idle, Pulse, Simultaneous, VirtualZ
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum
 from qnm_plugins.spectra.models import (
@@ -35,16 +39,27 @@ _FUNCTIONS = {
 __all__ = [
     "AccuracyWarning",
     "Channel",
+    "Cosine",
     "CrossSpectrum",
+    "Device",
+    "Drag",
+    "Entangle",
+    "FilterIntegrals",
+    "Gaussian",
+    "Idle",
     "InputError",
     "Lorentzian",
     "OrnsteinUhlenbeck",
     "PowerLaw",
+    "Pulse",
     "QuasiStatic",
+    "Sampled",
+    "Simultaneous",
     "Spectrum",
     "Tabulated",
     "Telegraph",
     "Tone",
+    "VirtualZ",
     "White",
 ]
 

@@ -176,8 +176,8 @@ def is_identity(channel: Channel) -> bool:
     return not channel._deviation.any()
 
 
-def from_generator(generator: FloatArray) -> Channel:
-    """exp(K), by scaling and squaring on exp(K) − 1 so that a tiny K loses nothing."""
+def matrix_expm1(generator: FloatArray) -> FloatArray:
+    """exp(K) − 1, by scaling and squaring on that difference so that a tiny K loses nothing."""
     norm = float(np.abs(generator).sum(axis=0).max())
     squarings = max(0, math.frexp(norm)[1] + 5) if norm else 0
     step = generator / 2.0**squarings
@@ -186,7 +186,7 @@ def from_generator(generator: FloatArray) -> Channel:
         deviation = (step + step @ deviation) / order
     for _ in range(squarings):
         deviation = 2 * deviation + deviation @ deviation
-    return from_deviation(deviation)
+    return deviation
 
 
 def conjugated(channel: Channel, ptm: FloatArray) -> Channel:

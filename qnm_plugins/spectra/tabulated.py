@@ -237,6 +237,11 @@ def options_of(table: Tabulated) -> dict[str, Any]:
     return dict(table._options)
 
 
+def digest_of(table: Tabulated) -> bytes:
+    """A hash of the rows and options. Saved sweeps hold it, so it must never change."""
+    return table._digest
+
+
 def _clean_rows(frequencies: ArrayLike, densities: ArrayLike) -> tuple[FloatArray, FloatArray]:
     f = checks.real_array("frequencies", frequencies)
     s = checks.real_array("densities", densities)

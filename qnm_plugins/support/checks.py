@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,6 @@ from qnm_plugins.support.errors import InputError
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
-
-_T = TypeVar("_T")
 
 
 def invalid(name: str, must_be: str, value: object) -> InputError:
@@ -71,7 +69,7 @@ def one_of(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
-def instance(name: str, value: Any, kind: type[_T], must_be: str) -> _T:
+def instance(name: str, value: Any, kind: type, must_be: str) -> Any:
     if not isinstance(value, kind):
         raise invalid(name, must_be, value)
     return value

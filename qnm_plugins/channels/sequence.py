@@ -1,0 +1,195 @@
+"""The second-order error of any control on one or two qubits."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qnm_plugins.channels.channel import Channel, from_deviation, matrix_expm1
+from qnm_plugins.channels.control import Control, Noise, Segment, duration_of, is_driven
+from qnm_plugins.channels.integrals import filter_integrals, idle_map, pulse_map
+from qnm_plugins.channels.modes import modes_of
+from qnm_plugins.channels.paulis import rotation_generators, transfer_matrix
+from qnm_plugins.channels.toggling import Components, Frame, components, frame_of, ordered_integral
+from qnm_plugins.spectra.base import Spectrum
+from qnm_plugins.spectra.cross import CrossSpectrum
+from qnm_plugins.support.checks import ComplexArray, FloatArray
+
+# Where a qubit's X, Y and Z stand among the Pauli rates, by number of rates and qubit.
+_AXES = {(4, 0): (1, 2, 3), (16, 0): (4, 8, 12), (16, 1): (1, 2, 3)}
+_COUPLING = [5, 10, 15]
+
+
+class SecondOrder(NamedTuple):
+    """exp(K), and what the simpler models and the warnings need to know about it."""
+
+    channel: Channel
+    # The dephasing's part of the average gate error, to first order: Γ₁/3 for one pulse.
+    dephasing_error: float
+    # The share of the first-order error that comes from outside a measured band.
+    outside_share: float
+    # Whether terms of fourth order might matter; if not, there is no need to look for them.
+    suspect: bool
+
+
+class Source(NamedTuple):
+    """One process, and the Pauli rates by segment that one unit of it adds to the Hamiltonian."""
+
+    spectrum: Spectrum
+    rates: FloatArray
+    is_dephasing: bool
+
+
+def dephasing_rates(rates: FloatArray, *qubits: int) -> FloatArray:
+    out = np.zeros_like(rates)
+    out[:, [_AXES[rates.shape[1], qubit][2] for qubit in qubits]] = -2 * math.pi
+    return out
+
+
+def amplitude_rates(rates: FloatArray, *qubits: int) -> FloatArray:
+    return _only(rates, [axis for qubit in qubits for axis in _AXES[rates.shape[1], qubit][:2]])
+
+
+def coupling_rates(rates: FloatArray) -> FloatArray:
+    return _only(rates, _COUPLING if rates.shape[1] == 16 else [])
+
+
+def _only(rates: FloatArray, columns: list[int]) -> FloatArray:
+    out = np.zeros_like(rates)
+    out[:, columns] = rates[:, columns]
+    return out
+
+
+def sources(noise: Noise, rates: FloatArray) -> Iterator[Source]:
+    """The processes that act, given the control's own Pauli rates by segment."""
+    everyone = range(len(noise.qubits))
+    groups = [(own.dephasing, own.amplitude, (q,)) for q, own in enumerate(noise.qubits)]
+    for dephasing, amplitude, qubits in (
+        *groups,
+        (noise.shared_dephasing, noise.shared_amplitude, everyone),
+    ):
+        if dephasing is not None:
+            yield Source(dephasing, dephasing_rates(rates, *qubits), True)
+        if amplitude is not None and (driven := amplitude_rates(rates, *qubits)).any():
+            yield Source(amplitude, driven, False)
+    if noise.coupling is not None and (coupled := coupling_rates(rates)).any():
+        yield Source(noise.coupling, coupled, False)
+
+
+def total(own: Spectrum | None, shared: Spectrum | None) -> Spectrum | None:
+    """All that one qubit sees of a kind of noise."""
+    if own is None or shared is None:
+        return shared if own is None else own
+    return own + shared
+
+
+def second_order(control: Control, noise: Noise, secular: bool = False) -> SecondOrder:
+    """The error that follows the whole control.
+
+    `secular` gives the model "nc". That is defined for one constant drive or coupling, and has no
+    effect on anything longer.
+    """
+    timed = [segment for segment in control if segment.duration]
+    if len(noise.qubits) == 1:
+        own = noise.qubits[0]
+        dephasing = total(own.dephasing, noise.shared_dephasing)
+        amplitude = total(own.amplitude, noise.shared_amplitude)
+        if not any(map(is_driven, timed)):
+            return _idle(dephasing, duration_of(timed))
+        if len(timed) == 1 and not timed[0].drives[0][2] and own.cross is None:
+            return _pulse(control, timed[0], dephasing, amplitude, secular)
+    return _general(control, noise, secular and len(timed) == 1)
+
+
+def _idle(dephasing: Spectrum | None, duration: float) -> SecondOrder:
+    integrals, outside = filter_integrals(dephasing if duration else None, None, 0.0, duration)
+    return SecondOrder(idle_map(integrals.gamma1), integrals.gamma1 / 3, outside, False)
+
+
+def _pulse(
+    control: Control,
+    segment: Segment,
+    dephasing: Spectrum | None,
+    amplitude: Spectrum | None,
+    secular: bool,
+) -> SecondOrder:
+    x, y, _ = segment.drives[0]
+    integrals, outside = filter_integrals(dephasing, amplitude, math.hypot(x, y), segment.duration)
+    if secular:
+        integrals = integrals._replace(gamma2=0.0, delta2=0.0)
+    turned = sum(later.turns[0] for later in control[control.index(segment) :])
+    channel = pulse_map(integrals, math.atan2(y, x) + turned)
+    # The over-rotation Δ₁/2 varies from shot to shot by about as much as its mean.
+    suspect = integrals.delta1**2 > 0.1 * channel.average_gate_error
+    return SecondOrder(channel, integrals.gamma1 / 3, outside, suspect)
+
+
+def _general(control: Control, noise: Noise, secular: bool) -> SecondOrder:
+    num_qubits = len(noise.qubits)
+    size = 4**num_qubits - 1
+    frame = frame_of(control)
+    duration = duration_of(control)
+    matrix = np.zeros((size, size))
+    dephasing = outside = 0.0
+    for source in sources(noise, frame.rates) if duration else ():
+        parts = components(frame, source.rates)
+        nodes, weights, white = modes_of(source.spectrum, duration)
+        assumed = weights[1] != 0
+        term = _integral(parts, nodes[assumed], weights[0, assumed], white[1], secular)
+        outside += term.trace()
+        term += _integral(
+            parts, nodes[~assumed], weights[0, ~assumed], white[0] - white[1], secular
+        )
+        dephasing += term.trace() * source.is_dephasing
+        matrix += term
+    for qubit, own in enumerate(noise.qubits):
+        if own.cross is not None and duration:
+            matrix += _cross_term(frame, qubit, own.cross, duration, secular)
+
+    ideal = transfer_matrix(frame.unitary)[1:, 1:]
+    matrix = ideal @ _positive(matrix) @ ideal.T
+    share = float(outside / matrix.trace()) if matrix.trace() > 0 else 0.0
+    d = 2**num_qubits
+    return SecondOrder(exponential(matrix), dephasing * d / (2 * (d + 1)), share, True)
+
+
+def exponential(matrix: FloatArray) -> Channel:
+    """exp(K) for K = −Σ D_pq·[P_p/2, [P_q/2, ·]]."""
+    generators = rotation_generators(1 if len(matrix) == 3 else 2)[1:]
+    inner = np.tensordot(matrix, generators, 1)
+    return from_deviation(matrix_expm1(np.tensordot(generators, inner, ((0, 2), (0, 1)))))
+
+
+def _integral(
+    parts: Components, nodes: ComplexArray, weights: ComplexArray, white: float, secular: bool
+) -> FloatArray:
+    if not len(nodes) and not white:
+        return np.zeros((parts.vectors.shape[2],) * 2)
+    return ordered_integral(parts, nodes, weights, white, secular)
+
+
+def _cross_term(
+    frame: Frame, qubit: int, cross: CrossSpectrum, duration: float, secular: bool
+) -> FloatArray:
+    rates = frame.rates
+    parts = components(frame, dephasing_rates(rates, qubit), amplitude_rates(rates, qubit))
+    n = rates.shape[1] - 1
+    term = np.zeros((n, n))
+    for spectrum, factor in cross.terms:
+        nodes, weights, white = modes_of(spectrum, duration)
+        later, earlier = (
+            ordered_integral(parts, nodes, f * weights[0], f.real * white[0], secular)
+            for f in (factor, factor.conjugate())
+        )
+        # The amplitude noise comes after the dephasing in the first block, before it in the second.
+        term += later[n:, :n] + earlier[:n, n:]
+    return term
+
+
+def _positive(matrix: FloatArray) -> FloatArray:
+    """Removes negative decay rates, which only rounding or interpolation can cause."""
+    rates, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+    if rates[0] >= -1e-14 * rates[-1]:
+        return matrix
+    return matrix - (axes * np.minimum(rates, 0)) @ axes.T

@@ -1,0 +1,171 @@
+"""Noise operators seen from the frame of the ideal evolution, and their filter integrals.
+
+In a segment an operator A becomes B(τ) = U†AU = ½·Σ_p β_p(τ)·P_p, where β(τ) = Σ_m c_m·exp(iν_m·τ)
+runs over the differences ν of the segment's energies. All integrals follow from the c and ν.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qnm_plugins.channels.control import Control, pauli_rates
+from qnm_plugins.channels.integrals import phi
+from qnm_plugins.channels.paulis import pauli_basis
+from qnm_plugins.support.checks import ComplexArray, FloatArray
+
+# Tables of this many segments by this many nodes are built at a time.
+_SEGMENT_BLOCK = 128
+_NODE_BLOCK = 2048
+
+
+class Frame(NamedTuple):
+    """The ideal evolution. The first axis of each array but `unitary` is the timed segment."""
+
+    durations: FloatArray
+    rates: FloatArray
+    energies: FloatArray
+    states: ComplexArray
+    # The eigenstates, taken back through everything that was played before.
+    toggled: ComplexArray
+    unitary: ComplexArray
+
+
+class Components(NamedTuple):
+    """ν by segment and component, and c by segment, component and Pauli (without the identity)."""
+
+    durations: FloatArray
+    frequencies: FloatArray
+    vectors: ComplexArray
+
+
+def operators(rates: FloatArray) -> ComplexArray:
+    """½·Σ rates·P along the last axis."""
+    return np.tensordot(rates, pauli_basis(1 if rates.shape[-1] == 4 else 2), 1) / 2
+
+
+def propagators(
+    control: Control, energies: FloatArray, states: ComplexArray
+) -> tuple[FloatArray, ComplexArray]:
+    """Each segment's duration, and its unitary with its turns, given its Hamiltonian's eigensystem.
+
+    Leading axes of the eigensystem, before that of the segments, are kept.
+    """
+    durations = np.array([segment.duration for segment in control])
+    turns = np.array([segment.turns for segment in control])
+    signs = np.array([[1, -1]] if turns.shape[1] == 1 else [[1, 1, -1, -1], [1, -1, 1, -1]])
+    evolved = states * np.exp(-1j * energies * durations[:, None])[..., None, :]
+    steps = evolved @ states.conj().swapaxes(-1, -2)
+    return durations, np.exp(-0.5j * turns @ signs)[:, :, None] * steps
+
+
+def frame_of(control: Control) -> Frame:
+    rates = np.array([pauli_rates(segment) for segment in control])
+    energies, states = np.linalg.eigh(operators(rates))
+    durations, steps = propagators(control, energies, states)
+    before = np.empty_like(steps)
+    total = np.eye(steps.shape[-1], dtype=complex)
+    for index, step in enumerate(steps):
+        before[index] = total
+        total = step.dot(total)
+    toggled = before.conj().swapaxes(1, 2) @ states
+    timed = durations > 0
+    return Frame(*(a[timed] for a in (durations, rates, energies, states, toggled)), total)
+
+
+def components(frame: Frame, *couplings: FloatArray) -> Components:
+    """The components of operators given as Pauli rates by segment; several are set side by side."""
+    count, size = frame.energies.shape
+    paulis = pauli_basis(size // 2)[1:]
+    toggled = frame.toggled[:, None]
+    overlaps = (toggled.conj().swapaxes(2, 3) @ paulis @ toggled).transpose(0, 3, 2, 1) * (2 / size)
+    adjoint = frame.states.conj().swapaxes(1, 2)
+    table = np.concatenate(
+        [(adjoint @ operators(a) @ frame.states)[..., None] * overlaps for a in couplings], axis=-1
+    )
+    rows, columns = np.nonzero(~np.eye(size, dtype=bool))
+    gaps = frame.energies[:, rows] - frame.energies[:, columns]
+    frequencies = np.concatenate([np.zeros((count, 1)), gaps], axis=1)
+    vectors = np.concatenate([table.trace(axis1=1, axis2=2)[:, None], table[:, rows, columns]], 1)
+
+    # Most components vanish; those that do not are moved to the front.
+    sizes = np.abs(vectors).max(axis=2)
+    absent = sizes <= 1e-14 * sizes.max(axis=1, keepdims=True)
+    frequencies[absent], vectors[absent] = 0, 0
+    order = np.argsort(absent, axis=1, kind="stable")[:, : max(1, (~absent).sum(axis=1).max())]
+    segments = np.arange(count)[:, None]
+    return Components(frame.durations, frequencies[segments, order], vectors[segments, order])
+
+
+def ordered_integral(
+    parts: Components,
+    nodes: ComplexArray,
+    weights: ComplexArray,
+    white: float,
+    secular: bool = False,
+) -> FloatArray:
+    """D_pq = ∬ C(t₁ − t₂)·β_p(t₁)·β_q(t₂) over t₂ < t₁, for C as in `Modes`.
+
+    Each mode carries forward one number for each Pauli, so the cost is linear in the segments.
+    With `secular`, terms within a segment that oscillate with t₁ + t₂ are left out.
+    """
+    size = parts.vectors.shape[2]
+    memory = np.zeros((size, len(nodes)), dtype=complex)
+    total = np.zeros((size, size), dtype=complex)
+    for start in range(0, len(parts.durations), _SEGMENT_BLOCK):
+        d, nu, c = (array[start : start + _SEGMENT_BLOCK] for array in parts)
+        keys: dict[bytes, int] = {}
+        rows = np.column_stack([d, nu])
+        first = [keys.setdefault(row.tobytes(), index) for index, row in enumerate(rows)]
+        distinct, kind = np.unique(first, return_inverse=True)
+        lengths, shifts = d[distinct], nu[distinct]
+        turned = np.exp(1j * shifts * lengths[:, None])
+
+        # β is real, so the conjugate components describe it too; they are used for t₂.
+        leaving = (c * (turned[kind] * d[:, None])[..., None]).conj().swapaxes(1, 2).copy()
+        entering = np.zeros_like(c)
+        once, twice = np.zeros((2, *shifts.shape), dtype=complex)
+        for low in range(0, len(nodes), _NODE_BLOCK):
+            z, w = nodes[low : low + _NODE_BLOCK], weights[low : low + _NODE_BLOCK]
+            carried = np.exp(np.multiply.outer(1j * lengths, z))
+            x = (z + shifts[..., None]) * (1j * lengths)[:, None, None]
+            phi1, phi2 = phi(x, carried[:, None] * turned[..., None])
+            once += phi1 @ w
+            twice += phi2 @ w
+            weighted = phi1 * w
+            state = memory[:, low : low + _NODE_BLOCK].copy()
+            for index, k in enumerate(kind.tolist()):
+                entering[index] += weighted[k].dot(state.T)
+                state *= carried[k]
+                state += leaving[index].dot(phi1[k])
+            memory[:, low : low + _NODE_BLOCK] = state
+
+        once = once * lengths[:, None] + white / 4
+        twice = (twice * lengths[:, None] + white / 4) * lengths[:, None]
+        within = _within_segments(lengths, shifts, once, twice, secular)[kind] @ c.conj()
+        total += np.tensordot(c, within + entering * d[:, None, None], ((0, 1), (0, 1)))
+    return total.real
+
+
+def _within_segments(
+    lengths: FloatArray, nu: FloatArray, once: ComplexArray, twice: ComplexArray, secular: bool
+) -> ComplexArray:
+    """∬ C(t₁ − t₂)·exp(iν_m·t₁ − iν_n·t₂) in each segment, from C's transforms at each ν."""
+    beat = nu[:, :, None] - nu[:, None, :]
+    angle = beat * lengths[:, None, None]
+    slow = np.abs(angle) < 1e-4
+    resonant = np.exp(0.5j * angle) * (twice[:, :, None] + twice[:, None, :]) / 2
+    if secular:
+        return np.where(slow, resonant, 0)
+    difference = np.exp(1j * angle) * once[:, None, :] - once[:, :, None]
+    return np.where(slow, resonant, difference / np.where(slow, 1, 1j * beat))
+
+
+def power(parts: Components, angular: FloatArray) -> FloatArray:
+    """Σ_p |∫ β_p(t)·exp(iωt) dt|² at each real ω."""
+    total = np.zeros((parts.vectors.shape[2], len(angular)), dtype=complex)
+    start = 0.0
+    for duration, nu, c in zip(*parts, strict=True):
+        transform = phi(1j * duration * (angular + nu[:, None]))[0]
+        total += c.T @ transform * (duration * np.exp(1j * angular * start))
+        start += duration
+    return np.sum(np.abs(total) ** 2, axis=0)

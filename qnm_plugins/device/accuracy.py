@@ -1,0 +1,71 @@
+"""The warnings that a channel rests on a poor assumption."""
+
+from qnm_plugins.channels.control import Control, Noise, duration_of, is_driven
+from qnm_plugins.channels.limits import neglected_error
+from qnm_plugins.channels.sequence import SecondOrder, total
+from qnm_plugins.spectra.models import Telegraph, Tone
+from qnm_plugins.support.errors import warn_accuracy
+
+_OUTSIDE_SHARE = 0.1
+_STRONG_ERROR = 0.1
+_NEGLECTED_SHARE = 0.05
+# Below this an error is rounding, and shares of it mean nothing.
+_NO_ERROR = 1e-24
+
+
+class Watchman:
+    """Gives each kind of warning once, for the first channel of a device that earns it."""
+
+    def __init__(self) -> None:
+        self._given: set[str] = set()
+
+    def check(self, control: Control, noise: Noise, result: SecondOrder) -> None:
+        error = result.channel.average_gate_error
+        if result.outside_share > _OUTSIDE_SHARE and error > _NO_ERROR:
+            self._warn(
+                "outside",
+                f"{result.outside_share:.0%} of the error of {_describe(control)} comes from "
+                "outside the measured band, where the spectrum is assumed. Measure a wider band, "
+                "or see how the result changes with the table's below= and above=.",
+            )
+        if error > _STRONG_ERROR and not _is_exact(control, noise):
+            self._warn(
+                "strong",
+                f"The noise is too strong for second order: {_describe(control)} has an average "
+                f"gate error of {error:.3g}, and the expansion drifts from about {_STRONG_ERROR}. "
+                "Check it with qnm.sde, or use memory='shot'.",
+            )
+        elif result.suspect and "neglected" not in self._given and not _is_exact(control, noise):
+            allowed = max(_NEGLECTED_SHARE * error, _NO_ERROR)
+            missed = neglected_error(control, noise, allowed)
+            if abs(missed) > allowed:
+                self._warn(
+                    "neglected",
+                    f"Second order is not enough for {_describe(control)}, which cancels much of "
+                    f"the slow noise: it gives an average gate error of {error:.3g}, and higher "
+                    f"orders add about {missed:.2g}. Check it with qnm.sde, or use memory='shot'.",
+                )
+
+    def _warn(self, kind: str, message: str) -> None:
+        if kind not in self._given:
+            warn_accuracy(message)
+            self._given.add(kind)
+
+
+def _is_exact(control: Control, noise: Noise) -> bool:
+    """Second order is exact for Gaussian noise that commutes with the control."""
+    if any(map(is_driven, control)):
+        return False
+    spectra = [noise.coupling, *(total(q.dephasing, noise.shared_dephasing) for q in noise.qubits)]
+    parts = [part for spectrum in spectra if spectrum is not None for part in spectrum.parts]
+    return not any(isinstance(part, Tone | Telegraph) for part in parts)
+
+
+def _describe(control: Control) -> str:
+    if len(control[0].drives) == 2:
+        kind = "a two-qubit gate"
+    elif not any(map(is_driven, control)):
+        kind = "an idle"
+    else:
+        kind = "a pulse" if sum(s.duration > 0 for s in control) == 1 else "a sequence"
+    return f"{kind} of {duration_of(control):.3g} s"

@@ -1,0 +1,64 @@
+"""From a gate to the control that a device plays for it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from qnm_plugins.channels.control import Control, duration_of, idle
+from qnm_plugins.device.gates import Gate
+from qnm_plugins.device.one_qubit import one_qubit_steps
+from qnm_plugins.device.pulses import play_one, play_two, stretched
+from qnm_plugins.device.settings import PairSettings, QubitSettings
+from qnm_plugins.device.steps import Entangle, OneQubitStep, Pulse, Simultaneous, VirtualZ
+from qnm_plugins.device.two_qubit import compile_two_qubit, coupling_unitary
+from qnm_plugins.support.errors import InputError
+
+
+def one_qubit_control(gate: Gate, settings: QubitSettings) -> Control:
+    """A duration in `gate_times` is that of the whole gate; one with no pulse idles for it."""
+    steps: Sequence[OneQubitStep]
+    if gate.kind == "rotation":
+        steps = [Pulse(gate.angle, gate.phase)]
+    elif gate.kind == "z":
+        steps = [VirtualZ(gate.angle)]
+    else:
+        steps = one_qubit_steps(gate.matrix, settings.single_qubit_gates)
+    wanted = settings.gate_times.get(gate.name)
+    if wanted is None:
+        return play_one(steps, settings)
+    if settings.rabi_hz is None and settings.pulse_time is None:
+        settings = replace(settings, rabi_hz=1.0)
+    control = play_one(steps, settings)
+    if not duration_of(control):
+        return (*control, idle(wanted))
+    if not wanted:
+        raise InputError(
+            f"gate_times gives {gate.name!r} no time, but it needs a pulse. "
+            "Give it a duration above zero, or leave it out."
+        )
+    return stretched(control, wanted)
+
+
+def two_qubit_control(gate: Gate, qubits: Sequence[QubitSettings], pair: PairSettings) -> Control:
+    """A duration in `gate_times` is that of the whole gate; entanglers share what pulses leave."""
+    if gate.kind == pair.entangler:
+        layers, angles = [Simultaneous()] * 2, [gate.angle]
+    else:
+        matrix = gate.matrix if gate.kind == "unitary" else coupling_unitary(gate.kind, gate.angle)
+        local, angles = compile_two_qubit(matrix, pair.entangler)
+        styles = [settings.single_qubit_gates for settings in qubits]
+        layers = [Simultaneous(*map(one_qubit_steps, layer, styles)) for layer in local]
+
+    duration = None
+    if (wanted := pair.gate_times.get(gate.name)) is not None:
+        pulses = duration_of(play_two(layers, qubits, pair))
+        duration = (wanted - pulses) / len(angles)
+        if duration <= 1e-9 * wanted:
+            raise InputError(
+                f"gate_times gives {gate.name!r} {wanted:.4g} s, but around the "
+                f"{pair.entangler!r} entangler its pulses alone take {pulses:.4g} s. Give it "
+                "longer, or choose the entangler that is native to it."
+            )
+    steps: list[Entangle | Simultaneous] = [layers[0]]
+    for angle, layer in zip(angles, layers[1:], strict=True):
+        steps += [Entangle(angle, duration=duration), layer]
+    return play_two(steps, qubits, pair)

@@ -1,0 +1,316 @@
+"""The `Device`: noise, durations and native gates."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qnm_plugins.channels import bands, markov
+from qnm_plugins.channels.channel import Channel
+from qnm_plugins.channels.control import duration_of, is_driven
+from qnm_plugins.channels.integrals import FilterIntegrals, filter_integrals
+from qnm_plugins.channels.sequence import total
+from qnm_plugins.device.engine import Engine
+from qnm_plugins.device.settings import (
+    checked_overrides,
+    checked_qubits,
+    checked_setting,
+    overridden,
+)
+from qnm_plugins.device.shapes import Shape
+from qnm_plugins.device.steps import Entangle, Idle, Pulse, Simultaneous, Step
+from qnm_plugins.device.targets import durations_of
+from qnm_plugins.spectra.base import Spectrum
+from qnm_plugins.spectra.cross import CrossSpectrum
+from qnm_plugins.spectra.tabulated import Tabulated, digest_of
+from qnm_plugins.support import checks
+from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.errors import InputError, suggestion
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Device:
+    """What a machine's noise is and how it plays gates. Times are in seconds.
+
+    Attributes:
+        dephasing: Detuning noise in Hz²/Hz, independent on each qubit.
+        amplitude: Relative drive noise in 1/Hz, independent on each qubit.
+        cross_spectrum: The correlation between those two.
+        shared_dephasing: One process of detuning noise that all qubits see.
+        shared_amplitude: One process of drive noise that all qubits see.
+        coupling_amplitude: Relative noise of the entangler's coupling, independent for each pair.
+        model: "nm", "nc", "pauli", "depolarizing" or "depolarizing-gamma1".
+        rabi_hz: The (peak) Rabi frequency, if a pulse's duration follows its angle.
+        pulse_time: The duration of every pulse, if its amplitude follows its angle.
+        gate_times: Durations of whole gates by name, in place of those that follow from the rest.
+        single_qubit_gates: "pulse" plays a general gate as one pulse, "sx" as two √X pulses.
+        composite: "bb1", "corpse" or "sk1", to play every rotation that way.
+        pulse_shape: The envelope of every pulse; square by default.
+        entangler: "zz", "xx" or "xy".
+        two_qubit_time: The duration of the entangler, at any angle.
+        measure_time: The duration of a measurement.
+        reset_time: The duration of a reset.
+        t1: The lifetime of |1⟩.
+        readout_error: The probability of a wrong result, or the pair (P(1|0), P(0|1)).
+        reset_error: The probability that a reset leaves |1⟩.
+        one_qubit_error: Extra depolarizing average gate error of each gate that has a pulse.
+        two_qubit_error: The same for each two-qubit gate.
+        qubits: Other settings for single qubits, such as ``{3: {"rabi_hz": 4e4}}``.
+        pairs: The same for pairs, such as ``{(0, 1): {"two_qubit_time": 3e-4}}``. An entry holds
+            for both orders, unless the other has its own.
+    """
+
+    dephasing: Spectrum | None = None
+    amplitude: Spectrum | None = None
+    cross_spectrum: CrossSpectrum | None = None
+    shared_dephasing: Spectrum | None = None
+    shared_amplitude: Spectrum | None = None
+    coupling_amplitude: Spectrum | None = None
+    model: str = "nm"
+    rabi_hz: float | None = None
+    pulse_time: float | None = None
+    gate_times: Mapping[str, float] = field(default_factory=dict)
+    single_qubit_gates: str = "pulse"
+    composite: str | None = None
+    pulse_shape: Shape | None = None
+    entangler: str = "zz"
+    two_qubit_time: float | None = None
+    measure_time: float = 0.0
+    reset_time: float = 0.0
+    t1: float | None = None
+    readout_error: float | tuple[float, float] = 0.0
+    reset_error: float = 0.0
+    one_qubit_error: float = 0.0
+    two_qubit_error: float = 0.0
+    qubits: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    pairs: Mapping[tuple[int, int], Mapping[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        settings = {
+            name: (checked_overrides if name in _OVERRIDES else checked_setting)(name, value)
+            for name, value in _settings(self).items()
+        }
+        checks.store(self, **settings, _engine=Engine(settings))
+
+    def pulse_channel(
+        self,
+        angle: float,
+        phase: float = 0.0,
+        *,
+        duration: float | None = None,
+        model: str | None = None,
+        qubit: int = 0,
+    ) -> Channel:
+        """The error after a rotation by `angle` about cos(phase)·X + sin(phase)·Y."""
+        steps = [Pulse(angle, phase, duration=duration)]
+        return self.sequence_channel(steps, model=model, qubit=qubit)
+
+    def idle_channel(self, duration: float, *, model: str | None = None, qubit: int = 0) -> Channel:
+        """The error of a wait."""
+        return self.sequence_channel([Idle(duration)], model=model, qubit=qubit)
+
+    def entangler_channel(
+        self,
+        angle: float = math.pi / 2,
+        *,
+        duration: float | None = None,
+        model: str | None = None,
+        pair: tuple[int, int] = (0, 1),
+    ) -> Channel:
+        """The error after exp(−i·angle·G/2), with G = ZZ, XX or XX + YY."""
+        return self.sequence_channel([Entangle(angle, duration=duration)], model=model, pair=pair)
+
+    def sequence_channel(
+        self,
+        steps: Iterable[Step],
+        *,
+        model: str | None = None,
+        qubit: int | None = None,
+        pair: tuple[int, int] | None = None,
+    ) -> Channel:
+        """The error after all the steps, with the noise remembered throughout.
+
+        It is on `qubit` (by default 0), or on `pair` (by default (0, 1)) if that is given or a
+        step is an `Entangle` or a `Simultaneous`.
+        """
+        steps, qubits = placed(steps, qubit, pair)
+        engine = engine_of(self)
+        control, gates = engine.play(steps, qubits)
+        return engine.channel(control, qubits, gates=gates, model=model)
+
+    def filter_function(
+        self,
+        steps: Iterable[Step],
+        frequencies: ArrayLike,
+        *,
+        noise: str = "dephasing",
+        qubit: int | None = None,
+        pair: tuple[int, int] | None = None,
+    ) -> FloatArray:
+        """F at frequencies in Hz, such that ∫ S·F df is the first-order average gate error.
+
+        `noise` is the name of the setting that S stands for, such as "shared_amplitude".
+        """
+        steps, qubits = placed(steps, qubit, pair)
+        return bands.filter_function(
+            engine_of(self).play(steps, qubits)[0],
+            checks.one_of("noise", noise, bands.NOISE_KINDS),
+            checks.real_array("frequencies", frequencies),
+        )
+
+    def filter_integrals(
+        self, angle: float, *, duration: float | None = None, qubit: int = 0
+    ) -> FilterIntegrals:
+        """Γ₁, Γ₂, Δ₁, Δ₂ and ΔΓ₁ of one square pulse; of an idle for the angle 0."""
+        qubit = checks.whole("qubit", qubit)
+        control, _ = engine_of(self).play([Pulse(angle, duration=duration)], (qubit,))
+        if len(control) > 1 and any(map(is_driven, control)):
+            raise InputError(
+                "The filter integrals are those of one square pulse. Ask "
+                "device.replace(composite=None, pulse_shape=None), or use filter_function."
+            )
+        time = duration_of(control)
+        if not time:
+            return FilterIntegrals(0.0, 0.0, 0.0, 0.0, 0.0)
+        return filter_integrals(*self._spectra(qubit), abs(angle) / time, time)[0]
+
+    def canonical_rates(
+        self, times: ArrayLike, *, rabi_hz: float | None = None, qubit: int = 0
+    ) -> FloatArray:
+        """γ₊, γ₋ and the amplitude noise's rate under a constant drive, in 1/s: one row each."""
+        return self._under_drive(markov.canonical_rates, times, rabi_hz, qubit)
+
+    def non_markovianity(
+        self, times: ArrayLike, *, rabi_hz: float | None = None, qubit: int = 0
+    ) -> FloatArray:
+        """N_CP at each time: the integral of the negative parts of the `canonical_rates`."""
+        return self._under_drive(markov.non_markovianity, times, rabi_hz, qubit)
+
+    def replace(self, **settings: Any) -> "Device":
+        """A device with these settings changed; those in `qubits` and `pairs` still override them.
+
+        Giving one of `rabi_hz` and `pulse_time` drops the other.
+        """
+        current = _settings(self)
+        for name in settings.keys() - current.keys():
+            raise InputError(f"A device has no setting {name!r}. {suggestion(name, current)}")
+        return Device(**overridden(current, settings))
+
+    def scaled(self, factor: float) -> "Device":
+        """A device with every density, 1/T1 and every error probability multiplied by `factor`."""
+        return Device(**_scaled(_settings(self), checks.non_negative("factor", factor)))
+
+    def with_durations(self, target: Any) -> "Device":
+        """A device with the durations of a Qiskit ``Target`` or backend, by qubit and pair."""
+        settings = _settings(self)
+        settings |= {name: dict(settings[name]) for name in _OVERRIDES}
+        for where, found in durations_of(target).items():
+            if not where:
+                settings = _with_times(settings, found)
+            elif len(where) == 1:
+                settings["qubits"][where[0]] = _with_times(self.qubits.get(where[0], {}), found)
+            else:
+                own = settings["pairs"].get(where) or self.pairs.get((where[1], where[0]), {})
+                settings["pairs"][where] = _with_times(own, found)
+        return Device(**settings)
+
+    def _spectra(self, qubit: int) -> tuple[Spectrum | None, Spectrum | None]:
+        own = engine_of(self).qubit(qubit)
+        if own.cross_spectrum is not None:
+            raise InputError(
+                "The filter integrals and canonical rates hold for independent dephasing and "
+                "amplitude noise. Ask device.replace(cross_spectrum=None)."
+            )
+        dephasing = total(own.dephasing, self.shared_dephasing)
+        return dephasing, total(own.amplitude, self.shared_amplitude)
+
+    def _under_drive(self, of: Any, times: ArrayLike, rabi_hz: Any, qubit: int) -> FloatArray:
+        t = checks.real_array("times", times)
+        if t.ndim > 1 or not t.size or t.min() < 0:
+            raise checks.invalid("times", "a list of seconds, none of them negative", times)
+        qubit = checks.whole("qubit", qubit)
+        rabi_hz = engine_of(self).qubit(qubit).rabi_hz if rabi_hz is None else rabi_hz
+        if rabi_hz is None:
+            raise InputError("This device has no Rabi frequency of its own. Pass rabi_hz=.")
+        rate = 2 * math.pi * checks.non_negative("rabi_hz", rabi_hz)
+        values = of(*self._spectra(qubit), rate, t.ravel())
+        return values if t.ndim else values[..., 0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Device, **_changed(self)), ()
+
+    def __repr__(self) -> str:
+        return f"Device({', '.join(f'{name}={v!r}' for name, v in _changed(self).items())})"
+
+
+_OVERRIDES = ("qubits", "pairs")
+_PROBABILITIES = ("readout_error", "reset_error", "one_qubit_error", "two_qubit_error")
+
+
+def engine_of(device: Device) -> Engine:
+    """The device's engine. Anything but a device is refused, so entry points need no other check."""
+    checks.instance("device", device, Device, "a Device, such as load_device returns")
+    return device.__dict__["_engine"]
+
+
+def placed(steps: Any, qubit: Any, pair: Any) -> tuple[Sequence[Step], tuple[int, ...]]:
+    """The steps as a list, and the qubits that the arguments `qubit` and `pair` put them on."""
+    if not isinstance(steps, Iterable):
+        raise checks.invalid("steps", "a list of steps, such as [Pulse(math.pi)]", steps)
+    steps = list(steps)
+    if qubit is not None:
+        if pair is not None:
+            raise InputError("Both qubit and pair are given. Keep one.")
+        return steps, (checks.whole("qubit", qubit),)
+    if pair is not None:
+        return steps, checked_qubits(pair)
+    return steps, (0, 1) if any(isinstance(s, Entangle | Simultaneous) for s in steps) else (0,)
+
+
+def fingerprint(device: Device) -> str:
+    """A short text that is equal for equal devices, in any process and any later release."""
+    engine_of(device)
+    return hashlib.sha256(repr(_plain(_changed(device))).encode()).hexdigest()[:16]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Tabulated):
+        return digest_of(value).hex()
+    if is_dataclass(value):
+        return type(value).__name__, [_plain(getattr(value, f.name)) for f in fields(value)]
+    if isinstance(value, Mapping):
+        return [(key, _plain(value[key])) for key in sorted(value)]
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _settings(device: Device) -> dict[str, Any]:
+    return {name: getattr(device, name) for name in Device.__dataclass_fields__}
+
+
+def _changed(device: Device) -> dict[str, Any]:
+    """The settings that are not at their default."""
+    values = ((f, getattr(device, f.name)) for f in fields(device))
+    return {f.name: value for f, value in values if value != f.default and value != {}}
+
+
+def _with_times(settings: Mapping[str, Any], found: Mapping[str, Any]) -> dict[str, Any]:
+    times = {**settings.get("gate_times", {}), **found["gate_times"]}
+    return overridden(settings, {**found, "gate_times": times})
+
+
+def _scaled(settings: Mapping[str, Any], factor: float) -> dict[str, Any]:
+    scaled = dict(settings)
+    for name, value in settings.items():
+        if name in _OVERRIDES:
+            scaled[name] = {where: _scaled(own, factor) for where, own in value.items()}
+        elif name == "t1" and value is not None:
+            scaled[name] = value / factor if factor else None
+        elif isinstance(value, tuple):
+            scaled[name] = tuple(factor * p for p in value)
+        elif name in _PROBABILITIES or isinstance(value, Spectrum | CrossSpectrum):
+            scaled[name] = factor * value
+    return scaled

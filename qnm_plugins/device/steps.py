@@ -1,0 +1,114 @@
+"""The steps of a sequence, as users write them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from math import pi
+from typing import Any
+
+from qnm_plugins.device.shapes import Shape
+from qnm_plugins.support import checks
+
+
+@dataclass(frozen=True)
+class Idle:
+    """A wait, in seconds."""
+
+    duration: float
+
+    def __post_init__(self) -> None:
+        checks.store(self, duration=checks.non_negative("duration", self.duration))
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """A rotation by `angle` about cos(phase)·X + sin(phase)·Y, played as the device plays it.
+
+    Attributes:
+        duration: In seconds, in place of the device's.
+        shape: The envelope, in place of the device's.
+        detuning_hz: A deliberate offset, with the sign of the noise δν. It is part of the ideal
+            evolution, which is then no longer the plain rotation; so is a shape's imaginary part.
+    """
+
+    angle: float
+    phase: float = 0.0
+    _: KW_ONLY
+    duration: float | None = None
+    shape: Shape | None = None
+    detuning_hz: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            angle=checks.finite("angle", self.angle),
+            phase=checks.finite("phase", self.phase),
+            detuning_hz=checks.finite("detuning_hz", self.detuning_hz),
+        )
+        _check_duration(self)
+        if self.shape is not None:
+            checks.instance("shape", self.shape, Shape, "a Gaussian, Cosine, Drag or Sampled")
+
+
+@dataclass(frozen=True)
+class VirtualZ:
+    """exp(−i·angle·Z/2), instant and exact."""
+
+    angle: float
+
+    def __post_init__(self) -> None:
+        checks.store(self, angle=checks.finite("angle", self.angle))
+
+
+@dataclass(frozen=True)
+class Entangle:
+    """The device's entangler exp(−i·angle·G/2), with G = ZZ, XX or XX + YY.
+
+    It lasts `two_qubit_time` at any angle, unless `duration` is given.
+    """
+
+    angle: float = pi / 2
+    _: KW_ONLY
+    duration: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.store(self, angle=checks.finite("angle", self.angle))
+        _check_duration(self)
+
+
+OneQubitStep = Idle | Pulse | VirtualZ
+
+
+@dataclass(frozen=True)
+class Simultaneous:
+    """Steps for each qubit of a pair. Both start together, and the one to finish first idles."""
+
+    first: Sequence[OneQubitStep] = ()
+    second: Sequence[OneQubitStep] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("first", "second"):
+            steps = getattr(self, name)
+            steps = [steps] if isinstance(steps, OneQubitStep) else steps
+            checks.store(self, **{name: checked_steps(name, steps, 1)})
+
+
+Step = OneQubitStep | Entangle | Simultaneous
+
+
+def checked_steps(name: str, steps: Any, num_qubits: int) -> tuple[Any, ...]:
+    """The steps as a tuple, each of a kind that so many qubits can play."""
+    checked = tuple(checks.instance(name, steps, Iterable, "a list of steps"))
+    for index, step in enumerate(checked):
+        if num_qubits == 1 and not isinstance(step, OneQubitStep):
+            raise checks.invalid(
+                f"{name}[{index}]", "an Idle, Pulse or VirtualZ on one qubit", step
+            )
+        if num_qubits == 2 and not isinstance(step, Idle | Entangle | Simultaneous):
+            must_be = "an Idle, Entangle or Simultaneous(first, second) on two qubits"
+            raise checks.invalid(f"{name}[{index}]", must_be, step)
+    return checked
+
+
+def _check_duration(step: Pulse | Entangle) -> None:
+    if step.duration is not None:
+        checks.store(step, duration=checks.positive("duration", step.duration))

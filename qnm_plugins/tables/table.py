@@ -106,14 +106,19 @@ class Column:
         """Each cell as written, stripped."""
         return self.load_texts()
 
-    def numbers(self, *, allow_blank: bool = False) -> FloatArray:
+    def numbers(
+        self, *, allow_blank: bool = False, unused: NDArray[np.bool_] | None = None
+    ) -> FloatArray:
         """A fresh array of finite numbers. ``5%`` is 0.05, or 5 if the heading's unit is %.
 
         Args:
             allow_blank: Give NaN for a cell that is empty, ``-`` or ``n/a``, and do not refuse it.
+            unused: Marks the rows that may hold anything.
         """
         values = np.array(self.load_values())
-        bad = np.flatnonzero(~np.isfinite(values)).tolist()
+        bad = np.flatnonzero(
+            ~(np.isfinite(values) | (False if unused is None else unused))
+        ).tolist()
         percent = self.unit in ("%", "percent")
         texts = self.texts() if bad or percent else ()
         for row in bad:

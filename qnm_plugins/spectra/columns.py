@@ -1,0 +1,85 @@
+"""Choosing the frequency column and the trace of a spectrum file."""
+
+import re
+
+import numpy as np
+
+from qnm_plugins.spectra.units import parse_frequency_unit, parse_unit
+from qnm_plugins.tables.table import Column, Table
+
+_AXIS = re.compile(r"^(?:f|nu|ν)\d*(?: |$)|freq|offset|omega|ω", re.IGNORECASE)
+_NOT_AXIS = re.compile(r"noise|psd|asd|densit|^s ?\(|^s |rbw|bandwidth", re.IGNORECASE)
+_COUNTER = re.compile(r"|#|n|i|no\.?|nr\.?|id|idx|index|row|point|unnamed: 0", re.IGNORECASE)
+
+
+def choose_columns(
+    table: Table, column: str | int | None, frequency_column: str | int | None
+) -> tuple[Column, Column]:
+    """The frequencies and the trace, as chosen or else as the file leaves no doubt of."""
+    trace = None if column is None else table.column(column)
+    numeric = [c for c in table.columns if c.is_numeric and c is not trace]
+    if table.has_header and len(numeric) + (trace is not None) > 2:
+        numeric = [c for c in numeric if not (_COUNTER.fullmatch(c.header) and _counts_rows(c))]
+    if frequency_column is not None:
+        axis = table.column(frequency_column, "frequency_column")
+    else:
+        axis = _find_axis(table, numeric, trace)
+    if axis is trace:
+        raise table.error("column and frequency_column are the same. Choose two different ones.")
+    if trace is None:
+        traces = [c for c in numeric if c is not axis]
+        if len(traces) > 1:
+            raise table.error(
+                f"it has several traces ({table.listing(traces)}). "
+                "Choose one with column, by its heading or index."
+            )
+        if not traces:
+            raise table.error(
+                "it has one column of numbers, and a spectrum needs two: frequency and density. "
+                "Check that the file was saved whole, with one separator and no units in its cells."
+            )
+        trace = traces[0]
+    return axis, trace
+
+
+def _find_axis(table: Table, numeric: list[Column], trace: Column | None) -> Column:
+    named = [c for c in table.columns if c is not trace and _is_axis(c)]
+    if len(named) == 1:
+        return named[0]
+    if trace is not None and (_is_axis(trace) or trace.index == 0) and not named:
+        raise table.error(
+            f"{trace.label} seems to hold the frequencies. Indices count from 0; choose another "
+            "column, or give frequency_column too."
+        )
+    if not numeric:
+        raise table.error("it has no column of frequencies. Save frequency and density as numbers.")
+    first, others = numeric[0], numeric[1:] + ([trace] if trace else [])
+    if named or (len(others) > 1 and _counts_rows(first)) or _seem_swapped(first, others):
+        raise table.error(
+            f"it is not clear which column holds the frequencies ({table.listing(named or None)}). "
+            "Choose it with frequency_column, by its heading or index."
+        )
+    return first
+
+
+def _is_axis(column: Column) -> bool:
+    name = column.name.replace("_", " ")
+    if _NOT_AXIS.search(name) and "offset" not in name.lower():
+        return False
+    if column.unit and parse_unit(column.unit):
+        return False
+    return bool(_AXIS.search(name) or parse_frequency_unit(column.unit or column.header))
+
+
+def _counts_rows(column: Column) -> bool:
+    values = column.load_values()
+    return bool(values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(values.size)))
+
+
+def _seem_swapped(first: Column, others: list[Column]) -> bool:
+    """Whether another column rises as frequencies do, while the first goes up and down."""
+    values = first.load_values()
+    rising, falling = np.sum(values[1:] > values[:-1]), np.sum(values[1:] < values[:-1])
+    if min(rising, falling) < max(2, values.size // 10):
+        return False
+    return any(np.all(v[1:] > v[:-1]) for v in (column.load_values() for column in others))

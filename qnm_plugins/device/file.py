@@ -1,0 +1,120 @@
+"""The device file: TOML whose keys are the settings of `Device`."""
+
+import re
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from qnm_plugins.channels.bands import NOISE_KINDS
+from qnm_plugins.device.device import Device
+from qnm_plugins.device.file_schema import DEVICE_KEYS, Schema, build_typed, validated, within
+from qnm_plugins.device.file_spectra import SpectrumBuilder
+from qnm_plugins.device.settings import PAIR_KEYS, QUBIT_KEYS, checked_setting
+from qnm_plugins.device.shapes import Cosine, Drag, Gaussian, Sampled
+from qnm_plugins.support.checks import invalid
+from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.files import PathLike
+from qnm_plugins.tables.files import check_version, file_error, read_text
+
+VERSION = 1
+MAX_DEVICE_BYTES = 20_000_000
+
+_SHAPES = {shape.__name__: shape for shape in (Gaussian, Cosine, Sampled, Drag)}
+# What a word processor, or a copy from a web page, makes of quotes, minus signs and spaces.
+_TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
+_PLACES = {
+    "qubits": (QUBIT_KEYS, r"(\d{1,9})", "[qubits.3]"),
+    "pairs": (PAIR_KEYS, r"\(?(\d{1,9}) ?[-,_ ] ?(\d{1,9})\)?", "[pairs.0-1]"),
+}
+
+
+def load_device(path: PathLike) -> Device:
+    """Reads a device from a TOML file. File names in it are relative to its folder."""
+    table = _parse(read_text(path, MAX_DEVICE_BYTES), path)
+    check_version(path, table.pop("version", 1), VERSION)
+    try:
+        return Device(**_settings(table, DEVICE_KEYS, "", SpectrumBuilder(Path(path).parent)))
+    except InputError as error:
+        raise file_error(path, str(error)) from None
+    except RecursionError:
+        raise file_error(path, "its spectra are nested too deeply. Flatten them.") from None
+
+
+def _parse(text: str, path: PathLike) -> dict[str, Any]:
+    for attempt in (text, text.translate(_TYPOGRAPHY)):
+        try:
+            table = tomllib.loads(attempt)
+        except (ValueError, RecursionError) as error:
+            reason = str(error)
+            continue
+        if not table:
+            raise file_error(path, "it has no settings. Write some, such as rabi_hz = 50e3.")
+        return table
+    position = re.search(r" \(at line (\d+), column \d+\)", reason)
+    if position is None:
+        raise file_error(path, f"it is not valid TOML ({reason}). Close its quotes and brackets.")
+    line = text.split("\n")[int(position[1]) - 1].strip()
+    if "\\" in line:
+        remedy = "Write a path with / or in single quotes."
+    elif "twice" in reason or "overwrite" in reason:
+        remedy = "Give each key once. To add spectra, write each heading in double brackets."
+    else:
+        remedy = (
+            'Write key = value, with text in "quotes" and numbers as 0.5 or 2e-4, with no unit.'
+        )
+    message = f"{line[:80]!r} is not valid TOML ({reason[: position.start()]}). {remedy}"
+    raise file_error(path, message, int(position[1]))
+
+
+@cache
+def _schema(keys: tuple[str, ...]) -> type[Schema]:
+    """`Device` checks the values itself, so that the file and Python cannot disagree."""
+    fields: dict[str, Any] = dict.fromkeys(keys, (Any, None))
+    return pydantic.create_model("Settings", __base__=Schema, **fields)
+
+
+def _settings(
+    table: Any, keys: tuple[str, ...], place: str, builder: SpectrumBuilder
+) -> dict[str, Any]:
+    settings = {}
+    with within(place):
+        for key, value in validated(_schema(keys), table).given().items():
+            inner = f"{place}.{key}".lstrip(".")
+            if key in _PLACES:
+                settings[key] = _overrides(key, value, builder)
+                continue
+            if value == "none":
+                value = None
+            elif key in NOISE_KINDS:
+                value = builder.spectrum(value, inner)
+            elif key == "cross_spectrum":
+                value = builder.cross_spectrum(value, inner)
+            elif key == "pulse_shape":
+                with within(inner):
+                    value = build_typed(
+                        _SHAPES, value if isinstance(value, dict) else {"type": value}
+                    )
+            elif isinstance(value, dict) and key != "gate_times":
+                raise invalid(key, "one value (one qubit's goes under [qubits.N])", value)
+            settings[key] = checked_setting(key, value)
+    return settings
+
+
+def _overrides(name: str, tables: Any, builder: SpectrumBuilder) -> dict[Any, dict[str, Any]]:
+    keys, pattern, example = _PLACES[name]
+    if not isinstance(tables, dict):
+        raise invalid(name, f"tables of settings, such as {example}", tables)
+    overrides = {}
+    for label, table in tables.items():
+        match = re.fullmatch(pattern, label, re.ASCII)
+        if match is None:
+            raise invalid(f"A heading under {name}", f"like {example}", label)
+        numbers = tuple(map(int, match.groups()))
+        where = numbers if len(numbers) == 2 else numbers[0]
+        if where in overrides:
+            raise InputError(f"[{name}.{label}] is given twice, in two spellings. Keep one.")
+        overrides[where] = _settings(table, keys, f"{name}.{label}", builder)
+    return overrides

@@ -1,0 +1,201 @@
+"""The spectra of a device file: models, measured tables, and what is done to them."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from qnm_plugins.device.file_schema import Schema, build_typed, unknown_key, validated, within
+from qnm_plugins.spectra.base import Spectrum
+from qnm_plugins.spectra.cross import CrossSpectrum
+from qnm_plugins.spectra.models import OrnsteinUhlenbeck
+from qnm_plugins.spectra.reading import read_spectrum
+from qnm_plugins.spectra.tabulated import Tabulated
+from qnm_plugins.spectra.writing import MODELS
+from qnm_plugins.support.checks import invalid, non_negative
+from qnm_plugins.support.errors import InputError
+from qnm_plugins.tables.reading import read_table
+
+
+class _Operations(Schema):
+    """What can be done to any table, in the order in which it is done."""
+
+    minus: Any = None
+    join: Any = None
+    without_band: list[Any] = []  # noqa: RUF012 - pydantic copies it
+    below: str | float = "constant"
+    above: str | float = "constant"
+    f_min: float = 0.0
+    f_max: float = 0.0
+    scale: float = 1.0
+
+
+class _File(_Operations):
+    file: str
+    unit: str = ""
+    column: str | int = 1
+    frequency_column: str | int = 0
+    frequency_unit: str = ""
+    quantity: str = ""
+    two_sided: bool = False
+    raman: bool = False
+    sensitivity: float = 1.0
+    sheet: str = ""
+
+
+class _Rows(_Operations):
+    frequencies: list[float]
+    densities: list[float]
+
+
+class _TimeSeries(_Operations):
+    time_series: str
+    sample_rate_hz: float
+    column: str | int | None = None
+    segment_length: int | None = None
+    sheet: str | None = None
+
+
+class _Diffusion(Schema):
+    type: str
+    c: float
+    tau_c: float
+    scale: float = 1.0
+
+
+class _CrossMagnitude(Schema):
+    magnitude: Any
+    phase: float = 0.0
+
+
+class _CrossFile(Schema):
+    file: str
+    frequency_column: str | int = 0
+    real_column: str | int = 1
+    imaginary_column: str | int = 2
+    sheet: str | None = None
+
+
+_SOURCES: dict[str, type[_Operations]] = {
+    "file": _File,
+    "frequencies": _Rows,
+    "time_series": _TimeSeries,
+}
+_READING_KEYS = tuple(key for key in _File.model_fields if key not in _Operations.model_fields)[1:]
+
+
+class SpectrumBuilder:
+    """Builds the spectra of one device file, reading each of its data files once."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._read: dict[Any, Spectrum] = {}
+
+    def spectrum(self, value: Any, place: str) -> Spectrum:
+        """A spectrum from a file name, a table, or a list of these, which are added."""
+        if not isinstance(value, list) or not value:
+            return self._term(value, place)
+        terms = [self._term(term, f"{place}, term {i}") for i, term in enumerate(value, 1)]
+        with within(place):
+            return sum(terms[1:], terms[0])
+
+    def cross_spectrum(self, value: Any, place: str) -> CrossSpectrum:
+        with within(place):
+            if not (isinstance(value, dict) and "file" in value):
+                keys = validated(_CrossMagnitude, value)
+                return CrossSpectrum(
+                    self.spectrum(keys.magnitude, f"{place}.magnitude"), keys.phase
+                )
+            file = validated(_CrossFile, value)
+            table = read_table(self._path(file.file), sheet=file.sheet)
+            f, real, imaginary = (
+                table.column(getattr(file, key), key)
+                for key in ("frequency_column", "real_column", "imaginary_column")
+            )
+            if (f.unit or "hz").lower() != "hz":
+                raise table.error(f"{f.label} must be in Hz. Convert it.")
+            return CrossSpectrum.from_table(f.numbers(), real.numbers() + 1j * imaginary.numbers())
+
+    def _term(self, value: Any, place: str) -> Spectrum:
+        with within(place):
+            table = {"file": value} if isinstance(value, str) else value
+            if not isinstance(table, dict):
+                raise invalid("A spectrum", "a file name, a table of keys or a list of them", value)
+            if "type" in table:
+                spectrum = _model(table)
+            else:
+                keys = validated(_source_of(table), table)
+                spectrum = self._edited(self._source(keys), keys, place)
+            return (
+                non_negative("scale", table["scale"]) * spectrum if "scale" in table else spectrum
+            )
+
+    def _path(self, name: str) -> Path:
+        path = self._folder / os.path.expanduser(name)
+        # A device file written on Windows should open elsewhere too.
+        return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+
+    def _source(self, keys: _Operations) -> Spectrum:
+        if isinstance(keys, _File):
+            options = keys.given(*_READING_KEYS)
+            memo = (keys.file, *options.items())
+            if memo not in self._read:
+                self._read[memo] = read_spectrum(self._path(keys.file), **options)
+            return self._read[memo]
+        if isinstance(keys, _Rows):
+            return Tabulated(keys.frequencies, keys.densities)
+        assert isinstance(keys, _TimeSeries)
+        table = read_table(self._path(keys.time_series), sheet=keys.sheet)
+        if keys.column is None and len(table.columns) > 1:
+            raise table.error(
+                f"it has several columns ({table.listing()}). Choose one with column."
+            )
+        samples = table.columns[0] if keys.column is None else table.column(keys.column)
+        if samples.unit not in (None, "Hz", "hz", "1"):
+            raise table.error(f"{samples.label} must be in Hz, or relative. Convert it.")
+        return Tabulated.from_time_series(
+            samples.numbers(), keys.sample_rate_hz, segment_length=keys.segment_length
+        )
+
+    def _edited(self, table: Spectrum, keys: _Operations, place: str) -> Spectrum:
+        steps = keys.given(*_Operations.model_fields).keys() - {"scale"}
+        if not steps:
+            return table
+        if not isinstance(table, Tabulated):
+            raise InputError(f"{min(steps)} is for a table, and the file holds models. Remove it.")
+        if keys.minus is not None:
+            table = table.minus(self.spectrum(keys.minus, f"{place}.minus"))
+        for other in keys.join if isinstance(keys.join, list) else [keys.join] * ("join" in steps):
+            at_hz = other.get("at_hz") if isinstance(other, dict) else None
+            if at_hz is not None:
+                other = {key: value for key, value in other.items() if key != "at_hz"}
+            joined: Any = self._term(other, f"{place}.join")
+            table = table.join(joined, at_hz=at_hz)
+        bands = keys.without_band
+        for band in [bands] if bands and not isinstance(bands[0], list) else bands:
+            if not isinstance(band, list) or len(band) != 2:
+                raise invalid("without_band", "[start_hz, stop_hz], or a list of such pairs", bands)
+            table = table.without_band(*band)
+        return table.extended(**keys.given("below", "above", "f_min", "f_max"))
+
+
+def _model(table: dict[str, Any]) -> Spectrum:
+    if "c" in table and "ornstein" in str(table["type"]).lower():
+        if "rms" in table:
+            raise InputError("both rms and c are given. Keep one.")
+        keys = validated(_Diffusion, table)
+        return OrnsteinUhlenbeck.from_diffusion(keys.c, keys.tau_c)
+    return build_typed(MODELS, table, "scale")
+
+
+def _source_of(table: dict[str, Any]) -> type[_Operations]:
+    found = [key for key in _SOURCES if key in table]
+    if len(found) == 1:
+        return _SOURCES[found[0]]
+    known = {"type": None} | {key: None for s in _SOURCES.values() for key in s.model_fields}
+    unknown = [key for key in table if key not in known]
+    if len(unknown) == 1 and unknown != ["model"]:
+        raise unknown_key(unknown[0], tuple(known))
+    raise InputError(
+        "a spectrum needs exactly one of the keys file, frequencies, time_series and type "
+        f"({', '.join(MODELS)}). To add spectra, write each under a heading in double brackets."
+    )

@@ -1,0 +1,1 @@
+"""Single-qubit Clifford randomized benchmarking: simulating, reading and fitting it."""

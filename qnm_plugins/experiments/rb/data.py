@@ -1,0 +1,182 @@
+"""The `Data` value: what an RB experiment measured, and the file that it is saved in."""
+
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qnm_plugins.support import checks
+from qnm_plugins.support.checks import FloatArray, invalid, read_only
+from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.files import PathLike, write_text
+
+FORMAT = "qnm-plugins RB data"
+VERSION = 1
+
+_COLUMNS = ("lengths", "survival", "shots", "qubits", "interleaved")
+# Whole numbers pass through floats, which hold them exactly up to about 9e15.
+_LARGEST = 1e15
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Data:
+    """The outcome of single-qubit RB, with one entry for each random sequence that was run.
+
+    Any list or array will do as an argument, and is kept as a read-only array. One value given
+    for `shots`, `qubits` or `interleaved` stands for every entry.
+
+    Attributes:
+        lengths: The number of random Cliffords, without the last one, which inverts them.
+        survival: The fraction of shots that ended in the expected state.
+        shots: How many shots each fraction rests on; `None` if unknown or free of shot noise.
+        qubits: The qubit's label, as text; `None` if there are no labels.
+        interleaved: Whether a fixed gate followed each random Clifford.
+        pulses_per_clifford: The average that turns an error per Clifford into one per pulse.
+        asymptote: The survival of a fully mixed state, ½·(1 − P(1|0) + P(0|1)).
+        synthetic: Whether the data come from a simulation.
+    """
+
+    lengths: NDArray[np.int64]
+    survival: FloatArray
+    shots: NDArray[np.int64] | None
+    qubits: NDArray[np.str_] | None
+    interleaved: NDArray[np.bool_]
+    pulses_per_clifford: float | None
+    asymptote: float
+    synthetic: bool
+
+    def __init__(
+        self,
+        lengths: ArrayLike,
+        survival: ArrayLike,
+        *,
+        shots: ArrayLike | None = None,
+        qubits: ArrayLike | None = None,
+        interleaved: ArrayLike = False,
+        pulses_per_clifford: float | None = None,
+        asymptote: float = 0.5,
+        synthetic: bool = False,
+    ) -> None:
+        fractions = checks.real_array("survival", survival)
+        if fractions.ndim != 1 or not fractions.size:
+            raise invalid("survival", "a flat list with one fraction a sequence", survival)
+        _require("survival", fractions, (fractions >= 0) & (fractions <= 1), "between 0 and 1")
+        depths = _whole_numbers("lengths", lengths, least=0)
+        if depths.shape != fractions.shape:
+            must_be = f"{fractions.shape}, with one length for each entry of survival"
+            raise invalid("The shape of lengths", must_be, depths.shape)
+
+        def column(name: str, values: NDArray[Any]) -> NDArray[Any]:
+            if values.shape not in ((), fractions.shape):
+                must_be = f"one value or {fractions.size} values, one for each entry of survival"
+                raise invalid(name, must_be, values.tolist())
+            return read_only(np.broadcast_to(values, fractions.shape).copy())
+
+        if shots is not None:
+            shots = column("shots", _whole_numbers("shots", shots, least=1))
+        if pulses_per_clifford is not None:
+            pulses_per_clifford = checks.positive("pulses_per_clifford", pulses_per_clifford)
+        checks.store(
+            self,
+            lengths=read_only(depths),
+            survival=read_only(fractions + 0.0),
+            shots=shots,
+            qubits=None if qubits is None else column("qubits", _labels(qubits)),
+            interleaved=column("interleaved", _flags(interleaved)),
+            pulses_per_clifford=pulses_per_clifford,
+            asymptote=checks.probability("asymptote", asymptote),
+            synthetic=checks.instance("synthetic", synthetic, bool, "True or False"),
+        )
+
+    def select(self, *, qubit: int | str | None = None, interleaved: bool | None = None) -> "Data":
+        """The entries of one qubit, of one kind of sequence, or both."""
+        keep = np.ones(len(self), dtype=bool)
+        if qubit is not None:
+            if self.qubits is None:
+                raise InputError("These data name no qubits, so none can be chosen. Omit qubit.")
+            checks.one_of("qubit", str(qubit), list(dict.fromkeys(self.qubits.tolist())))
+            keep &= self.qubits == str(qubit)
+        if interleaved is not None:
+            keep &= self.interleaved == checks.instance("interleaved", interleaved, bool, "a bool")
+        if not keep.any():
+            kind = "interleaved" if interleaved else "reference"
+            raise InputError(f"These data hold no {kind} sequences. Choose the other kind.")
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return replace(self, **{k: v[keep] for k, v in columns.items() if v is not None})
+
+    def save(self, path: PathLike) -> None:
+        """Writes a CSV file, from which `read` gives back an equal value."""
+        if Path(path).suffix.lower() in (".json", ".xlsx", ".xls"):
+            raise invalid("path", "the name of a CSV file, such as 'rb.csv'", str(path))
+        lines = [f"# {FORMAT}: version {VERSION}", f"# asymptote: {self.asymptote!r}"]
+        if self.pulses_per_clifford is not None:
+            lines.append(f"# pulses_per_clifford: {self.pulses_per_clifford!r}")
+        if self.synthetic:
+            lines.append("# origin: synthetic")
+        columns = {"length": self.lengths.tolist(), "survival": self.survival.tolist()}
+        if self.shots is not None:
+            columns["shots"] = self.shots.tolist()
+        if self.qubits is not None:
+            columns["qubit"] = ['"{}"'.format(label.replace('"', '""')) for label in self.qubits]
+        if self.interleaved.any():
+            columns["interleaved"] = self.interleaved.astype(int).tolist()
+        lines.append(",".join(columns))
+        lines += [",".join(map(str, row)) for row in zip(*columns.values(), strict=True)]
+        write_text(path, "\n".join(lines) + "\n")
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def _key(self) -> tuple[Any, ...]:
+        values = (getattr(self, field.name) for field in fields(self))
+        return tuple(tuple(v.tolist()) if isinstance(v, np.ndarray) else v for v in values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Data) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, which locks the arrays again.
+        return partial(
+            Data, **{field.name: getattr(self, field.name) for field in fields(self)}
+        ), ()
+
+    def __repr__(self) -> str:
+        lengths = np.unique(self.lengths)
+        return (
+            f"<{'Synthetic RB' if self.synthetic else 'RB'} data: {len(self)} sequences at "
+            f"{len(lengths)} lengths from {lengths[0]} to {lengths[-1]}>"
+        )
+
+
+def _require(name: str, values: FloatArray, good: NDArray[np.bool_], must_be: str) -> None:
+    bad = np.flatnonzero(~good)
+    if bad.size:
+        raise invalid(f"{name}[{bad[0]}]" if values.ndim else name, must_be, values.flat[bad[0]])
+
+
+def _whole_numbers(name: str, given: Any, *, least: int) -> NDArray[np.int64]:
+    values = checks.real_array(name, given)
+    good = (values == np.rint(values)) & (values >= least) & (values <= _LARGEST)
+    _require(name, values, good, f"a whole number from {least} to {_LARGEST:.0e}")
+    return values.astype(np.int64)
+
+
+def _labels(given: Any) -> NDArray[np.str_]:
+    labels = np.char.strip(np.asarray(given, dtype=object).astype(str))
+    for label in np.unique(labels).tolist():
+        if not label or not label.isprintable():
+            raise invalid("Each of qubits", "a number or a name on one line", label)
+    return labels
+
+
+def _flags(given: Any) -> NDArray[np.bool_]:
+    values = np.asarray(given, dtype=object)
+    if any(value not in (False, True) for value in values.flat):
+        raise invalid("interleaved", "True or False", given)
+    return values.astype(bool)

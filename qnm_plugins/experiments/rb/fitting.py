@@ -1,0 +1,298 @@
+"""`fit`: from survival data to an error per Clifford."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnm_plugins.experiments.rb.bootstrap import bootstrap, moments
+from qnm_plugins.experiments.rb.data import Data
+from qnm_plugins.experiments.rb.decay import Design, Estimate, estimate, first_guess
+from qnm_plugins.support import checks
+from qnm_plugins.support.checks import FloatArray, invalid
+from qnm_plugins.support.errors import InputError, warn_accuracy
+from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+
+Interval = tuple[float, float]
+
+# The asymptote is fitted once the curve has fallen to this fraction of its height.
+_DEEP = 0.25
+# A decay is flagged as not exponential below this p-value.
+_SIGNIFICANCE = 0.01
+_GO_LONGER = "Use longer sequences, or more sequences and shots."
+
+
+class NoDecayError(InputError):
+    """The data are well formed, but do not determine a decay rate."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """Survival fitted as A·pᵐ + B over the length m.
+
+    Attributes:
+        error_per_clifford: (1 − p)/2.
+        interval: Its bootstrap interval.
+        confidence: The share of experiments in which an interval should hold the truth.
+        amplitude: A.
+        asymptote: B.
+        asymptote_fitted: Whether B came from the data or was held.
+        p_value: How often an exponential decay would stray as far from its fit by chance; `None`
+            if the data have one value a length and no shots, so that chance has no known size.
+        pulses_per_clifford: The average, if it is known.
+        lengths: The distinct lengths, rising.
+        mean: The mean survival at each.
+        spread: The standard deviation between sequences at each, with known shot noise taken
+            out; `None` where there is one sequence.
+        interleaved: The fit to the interleaved sequences, if there are any beside the others.
+    """
+
+    error_per_clifford: float
+    interval: Interval
+    confidence: float
+    amplitude: float
+    asymptote: float
+    asymptote_fitted: bool
+    p_value: float | None
+    pulses_per_clifford: float | None
+    lengths: tuple[int, ...] = field(repr=False)
+    mean: tuple[float, ...] = field(repr=False)
+    spread: tuple[float | None, ...] = field(repr=False)
+    interleaved: "Fit | None" = None
+
+    @property
+    def decay(self) -> float:
+        """p."""
+        return 1 - 2 * self.error_per_clifford
+
+    @property
+    def is_exponential(self) -> bool | None:
+        """False if the `p_value` is below 0.01, and `None` if there is no `p_value`."""
+        return None if self.p_value is None else self.p_value >= _SIGNIFICANCE
+
+    @property
+    def error_per_pulse(self) -> float | None:
+        """The error of one of `pulses_per_clifford` equal pulses that make up a Clifford."""
+        pulses = self.pulses_per_clifford
+        return None if pulses is None else _error(_rate(self.error_per_clifford) / pulses)
+
+    @property
+    def pulse_interval(self) -> Interval | None:
+        """The interval of `error_per_pulse`."""
+        pulses, (low, high) = self.pulses_per_clifford, map(_rate, self.interval)
+        return None if pulses is None else (_error(low / pulses), _error(high / pulses))
+
+    @property
+    def gate_error(self) -> float | None:
+        """The interleaved gate's error, (1 − p_interleaved/p)/2. It can come out below zero."""
+        if self.interleaved is None:
+            return None
+        return _error(_rate(self.interleaved.error_per_clifford) - _rate(self.error_per_clifford))
+
+    @property
+    def gate_interval(self) -> Interval | None:
+        """The interval of `gate_error`. It is statistical: coherent errors can bias the method."""
+        if self.interleaved is None:
+            return None
+        rates = ([_rate(e) for e in estimate_of(one)] for one in (self.interleaved, self))
+        low, high = difference_interval(*rates)
+        return _error(low), _error(high)
+
+    def curve(self, lengths: ArrayLike) -> FloatArray:
+        """The fitted survival at any lengths."""
+        exponents = _rate(self.error_per_clifford) * checks.real_array("lengths", lengths)
+        return self.asymptote + self.amplitude * np.exp(-exponents)
+
+    def __str__(self) -> str:
+        rows = [
+            ("error per Clifford", self.error_per_clifford, self.interval),
+            ("error per pulse", self.error_per_pulse, self.pulse_interval),
+            ("interleaved gate", self.gate_error, self.gate_interval),
+        ]
+        lines = [
+            f"{name:<20}{value:.2e}  ({100 * self.confidence:g} %: {ends[0]:.2e} to {ends[1]:.2e})"
+            for name, value, ends in rows
+            if value is not None and ends is not None
+        ]
+        how = "fitted" if self.asymptote_fitted else "held"
+        lines.append(f"{'curve':<20}A = {self.amplitude:.4f}, B = {self.asymptote:.4f} ({how})")
+        if self.spread[-1] is not None:
+            lines.append(
+                f"{'sequence spread':<20}{self.spread[-1]:.2g} at length {self.lengths[-1]}"
+            )
+        if self.p_value is not None:
+            verdict = "exponential" if self.is_exponential else "NOT exponential"
+            lines.append(f"{'goodness of fit':<20}{verdict} (p-value {self.p_value:.2g})")
+        return "\n".join(lines)
+
+
+def fit(
+    data: Data,
+    *,
+    asymptote: float | Literal["auto", "free"] = "auto",
+    pulses_per_clifford: float | None = None,
+    confidence: float = 0.95,
+    resamples: int = 2000,
+    seed: Seed = 0,
+) -> Fit:
+    """Fits A·pᵐ + B to RB data. Several qubits are pooled; `Data.select` picks one.
+
+    Args:
+        data: From `simulate` or `read`, with at least three lengths.
+        asymptote: B. A number holds it there, and ``"free"`` fits it. ``"auto"`` fits it if there
+            are four lengths or more and the curve falls below a quarter of its height; a shallower
+            curve cannot tell B from p, and B is then held at ``data.asymptote``.
+        pulses_per_clifford: For the error per pulse, in place of the data's own.
+        confidence: Of the intervals.
+        resamples: The size of the bootstrap.
+        seed: Of the bootstrap. It is fixed by default, so the same data give the same interval.
+
+    Raises:
+        InputError: If there are too few lengths, or the data show no decay to measure.
+
+    Warns:
+        AccuracyWarning: If the decay is not exponential, or there is one value a length.
+    """
+    checks.instance("data", data, Data, "RB data, from qnm.rb.simulate, read or Data")
+    if not isinstance(asymptote, str):
+        asymptote = checks.probability("asymptote", asymptote)
+    elif asymptote not in ("auto", "free"):
+        raise invalid("asymptote", "'auto', 'free' or a number", asymptote)
+    if not 0.5 <= checks.finite("confidence", confidence) < 1:
+        raise invalid("confidence", "at least 0.5 and below 1", confidence)
+    resamples = checks.whole("resamples", resamples, least=max(200, round(10 / (1 - confidence))))
+    if pulses_per_clifford is not None:
+        data = replace(data, pulses_per_clifford=pulses_per_clifford)
+    root = root_seed(seed)
+
+    def fit_kind(interleaved: bool) -> Fit:
+        rng = np.random.default_rng(child_seed(root, interleaved))
+        return _fit(data.select(interleaved=interleaved), asymptote, confidence, resamples, rng)
+
+    if not data.interleaved.any():
+        return fit_kind(False)
+    if data.interleaved.all():
+        return fit_kind(True)
+    return replace(fit_kind(False), interleaved=fit_kind(True))
+
+
+def estimate_of(result: Fit) -> tuple[float, float, float]:
+    """The error per Clifford between the ends of its interval."""
+    return result.interval[0], result.error_per_clifford, result.interval[1]
+
+
+def difference_interval(first: list[float], second: list[float]) -> Interval:
+    """The interval of a difference of independent (low, value, high), which may be lopsided."""
+    (low_a, a, high_a), (low_b, b, high_b) = first, second
+    return a - b - math.hypot(a - low_a, high_b - b), a - b + math.hypot(high_a - a, b - low_b)
+
+
+def _rate(error: float) -> float:
+    return -math.log1p(-2 * error)
+
+
+def _error(rate: float) -> float:
+    return -math.expm1(-rate) / 2
+
+
+def _fit(
+    data: Data, asymptote: float | str, confidence: float, resamples: int, rng: np.random.Generator
+) -> Fit:
+    interleaved = bool(data.interleaved[0])
+    kind = "simulated " * data.synthetic + "interleaved " * interleaved
+    lengths, counts = np.unique(data.lengths, return_counts=True)
+    needed = 4 if asymptote == "free" else 3
+    if len(lengths) < needed:
+        raise InputError(
+            f"A fit needs at least {needed} different lengths, but the {kind}data have only "
+            f"{', '.join(map(str, lengths))}. Add lengths, from short to well decayed."
+        )
+    rows = np.split(np.argsort(data.lengths, kind="stable"), np.cumsum(counts)[:-1])
+    groups = [data.survival[row] for row in rows]
+    means, scatter = moments(groups)
+    shots = data.shots
+    design = Design(
+        lengths.astype(float),
+        counts.astype(float),
+        None if shots is None else np.array([np.mean(1 / shots[row]) for row in rows]),
+        data.asymptote if isinstance(asymptote, str) else asymptote,
+        has_repeats=bool(np.median(counts) > 1 and (shots is not None or scatter.max() > 1e-28)),
+    )
+    fitted = estimate(design, means, scatter, first_guess(design, means[0]))
+    deep = fitted.parameters[0, 0] > -math.log(_DEEP) and len(lengths) >= 4
+    if asymptote == "free" or (asymptote == "auto" and deep):
+        design = design._replace(asymptote=None)
+        fitted = estimate(design, means, scatter, first_guess(design, means[0]))
+    _require_signal(design, means[0], fitted, kind)
+    low, high, decays, p_value = bootstrap(design, groups, fitted, confidence, resamples, rng)
+    if not decays:
+        raise _no_decay(design, means[0], kind, _GO_LONGER)
+    exponent, height, level = fitted.parameters[0].tolist()
+    result = Fit(
+        error_per_clifford=_error(exponent / design.span),
+        interval=(_error(low / design.span), _error(min(high / design.span, 30.0))),
+        confidence=confidence,
+        amplitude=height * math.exp(exponent * lengths[0] / design.span),
+        asymptote=level,
+        asymptote_fitted=design.asymptote is None,
+        p_value=p_value if design.has_repeats or shots is not None else None,
+        pulses_per_clifford=None if interleaved else data.pulses_per_clifford,
+        lengths=tuple(lengths.tolist()),
+        mean=tuple(means[0].tolist()),
+        spread=tuple(_spread(data, row) for row in rows),
+    )
+    _warn(result, design, kind)
+    return result
+
+
+def _require_signal(design: Design, means: FloatArray, fitted: Estimate, kind: str) -> None:
+    """Refuses data whose fit would be a number with no meaning."""
+    exponent, height, level = fitted.parameters[0]
+    noise = np.sqrt(fitted.variance[0] / design.counts)
+    if height < -3 * noise[0] and means[0] < 0.45:
+        remedy = "If these are failures, read them as such, with failure_column=."
+        raise _no_decay(design, means, kind, remedy)
+    if exponent < 1e-13 or not -0.5 < level < 1:
+        raise _no_decay(design, means, kind, _GO_LONGER)
+    # A rate needs two lengths above the asymptote, and a curve that starts from a probability.
+    second = height * math.exp(-exponent * design.offsets[1])
+    start = math.log(max(height, 1e-300)) + exponent * design.lengths[0] / design.span
+    if second < max(2 * noise[1], 1e-3) or start > math.log(2):
+        remedy = _GO_LONGER if means[-1] > 0.75 else "Add shorter sequences."
+        raise _no_decay(design, means, kind, remedy)
+
+
+def _no_decay(design: Design, means: FloatArray, kind: str, remedy: str) -> NoDecayError:
+    return NoDecayError(
+        f"The {kind}data show no decay that can be measured: mean survival goes from "
+        f"{means[0]:.4g} at length {design.lengths[0]:.0f} to {means[-1]:.4g} at length "
+        f"{design.lengths[-1]:.0f}. {remedy}"
+    )
+
+
+def _spread(data: Data, rows: np.ndarray) -> float | None:
+    if len(rows) < 2:
+        return None
+    survival = data.survival[rows]
+    variance = survival.var(ddof=1)
+    if data.shots is not None:
+        if data.shots[rows].min() < 2:
+            return None
+        variance -= np.mean(survival * (1 - survival) / (data.shots[rows] - 1))
+    return math.sqrt(max(variance, 0))
+
+
+def _warn(result: Fit, design: Design, kind: str) -> None:
+    if not design.has_repeats:
+        warn_accuracy(
+            f"The {kind}data have one value a length, so the interval rests on their scatter about "
+            "the curve and may be too narrow. Give each sequence a row of its own."
+        )
+    if result.is_exponential is False:
+        warn_accuracy(
+            f"The {kind}decay is not exponential (p-value {result.p_value:.2g}), so the error per "
+            "Clifford depends on the lengths chosen. Slow noise, drift, leakage, unlike qubits "
+            "pooled or a wrong asymptote can each cause that."
+        )

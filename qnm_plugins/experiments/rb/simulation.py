@@ -1,0 +1,169 @@
+"""`simulate`: RB on a device."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.device.steps import Idle
+from qnm_plugins.experiments.executors import ExecutorLike, open_pool
+from qnm_plugins.experiments.rb import gates
+from qnm_plugins.experiments.rb.channels import Tables, multiply_rows
+from qnm_plugins.experiments.rb.cliffords import ORDER
+from qnm_plugins.experiments.rb.data import Data
+from qnm_plugins.experiments.rb.sequences import Family, draw
+from qnm_plugins.support import checks
+from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.progress import progress_bar
+from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+
+if TYPE_CHECKING:
+    from qnm_plugins.experiments.rb.shots import Player
+
+MEMORIES = ("gate", "shot")
+
+# The Cliffords in a chunk of work, times the shots if each has its own trajectory. Chunks have
+# their own seeds, so changing these numbers changes seeded results.
+_GATE_CHUNK = 1 << 16
+_SHOT_CHUNK = 1 << 19
+# What starting a sequence costs with trajectories, counted in the same way.
+_SHOT_OVERHEAD = 1 << 14
+
+
+class _Readout(NamedTuple):
+    """How a sequence's transfer matrix becomes its measured survival."""
+
+    reset_error: float
+    flips: tuple[float, float]
+    shots: int
+    shot_noise: bool
+
+    def probabilities(self, ptms: FloatArray) -> FloatArray:
+        z = ptms[:, 3, 0] + ptms[:, 3, 3] * (1 - 2 * self.reset_error)
+        return np.clip(self.asymptote + z * (1 - sum(self.flips)) / 2, 0, 1)
+
+    @property
+    def asymptote(self) -> float:
+        return (1 - self.flips[0] + self.flips[1]) / 2
+
+
+def simulate(
+    device: Device,
+    lengths: Iterable[int],
+    sequences: int = 100,
+    shots: int = 100,
+    memory: str = "shot",
+    seed: Seed = None,
+    *,
+    pulses: str = "xy",
+    interleaved: str | Idle | None = None,
+    model: str | None = None,
+    qubit: int = 0,
+    shot_noise: bool = True,
+    repetition_period: float | None = None,
+    executor: ExecutorLike | None = None,
+) -> Data:
+    """Runs single-qubit Clifford RB on a device.
+
+    The device's `reset_error` is the preparation error. Its `readout_error`, `t1` and
+    `one_qubit_error` apply too.
+
+    Args:
+        device: What to benchmark.
+        lengths: Numbers of random Cliffords. One more Clifford inverts each sequence.
+        sequences: How many sequences are drawn at each length, all independently.
+        shots: How often each is run.
+        memory: "shot" runs one continuous noise trajectory through each shot. "gate" multiplies
+            one channel a gate, which forgets the noise between gates.
+        seed: Fixes the sequences, the noise and the shots.
+        pulses: "xy" spells each Clifford as a shortest word in ±X/2 and ±Y/2, 52/24 pulses on
+            average. "device" gives each to the device as one gate, to compile with virtual Zs.
+        interleaved: A Clifford's name, such as "x", "sx" or "h", or an `Idle`. The data then hold
+            as many sequences again, with it after each random Clifford.
+        model: The channel model for ``memory="gate"``, in place of the device's.
+        qubit: Whose settings to use.
+        shot_noise: If false, survival is the probability itself: exact for ``memory="gate"``, and
+            the mean over `shots` trajectories for ``memory="shot"``.
+        repetition_period: Seconds from the start of one shot of a sequence to the next, so that
+            slow noise drifts through them. By default, shots are independent.
+        executor: A number of local processes, the address of a Dask scheduler, a
+            ``distributed.Client`` or a ``concurrent.futures.Executor``. The result is the same.
+
+    Returns:
+        One entry a sequence: length by length as given, and any interleaved ones after the rest.
+    """
+    engine, qubit = engine_of(device), checks.whole("qubit", qubit)
+    settings, words = engine.qubit(qubit), gates.words(pulses)
+    readout = _Readout(
+        settings.reset_error,
+        settings.readout_flips,
+        checks.whole("shots", shots, least=1),
+        checks.instance("shot_noise", shot_noise, bool, "True or False"),
+    )
+    families = draw(lengths, sequences, interleaved, root_seed(seed))
+    if checks.one_of("memory", memory, MEMORIES) == "gate":
+        if repetition_period is not None:
+            raise InputError("repetition_period needs memory='shot': channels do not drift.")
+        work = partial(_run_channels, Tables(engine, qubit, pulses, model), readout)
+        chunks = list(_chunks(families, lambda m: _GATE_CHUNK // (m + 1)))
+    else:
+        from qnm_plugins.experiments.rb.shots import player
+
+        if model is not None:
+            raise InputError("model needs memory='gate': trajectories use no channel model.")
+        if repetition_period is not None:
+            repetition_period = checks.positive("repetition_period", repetition_period)
+        runner = player(engine, qubit, pulses, families[-1].interleaved, repetition_period)
+        runner.check_period(families)
+        work = partial(_run_trajectories, runner, readout)
+        chunks = list(_chunks(families, lambda m: _SHOT_CHUNK // (m * shots + _SHOT_OVERHEAD)))
+
+    parts = []
+    total = sum(family.rows.size for family in families)
+    with open_pool(executor) as pool, progress_bar(total, "RB", unit="Clifford") as bar:
+        for chunk, survival in zip(chunks, pool.map(work, chunks), strict=True):
+            parts.append(survival)
+            bar.update(chunk.rows.size)
+
+    counts = [len(family.rows) for family in families]
+    style = settings.single_qubit_gates
+    return Data(
+        np.repeat([family.length for family in families], counts),
+        np.concatenate(parts),
+        shots=readout.shots if shot_noise else None,
+        interleaved=np.repeat([family.interleaved is not None for family in families], counts),
+        pulses_per_clifford=sum(gates.count_pulses(g, style) for w in words for g in w) / ORDER,
+        asymptote=readout.asymptote,
+        synthetic=True,
+    )
+
+
+def _chunks(families: list[Family], rows_for: Callable[[int], int]) -> Iterator[Family]:
+    """Each family in parts, of as many rows as `rows_for` gives for its length."""
+    for family in families:
+        size = max(1, rows_for(family.length))
+        for first in range(0, len(family.rows), size):
+            rows = family.rows[first : first + size]
+            yield Family(rows, family.interleaved, child_seed(family.seed, first))
+
+
+def _run_channels(tables: Tables, readout: _Readout, chunk: Family) -> FloatArray:
+    survival = readout.probabilities(multiply_rows(tables.product(chunk)))
+    if not readout.shot_noise:
+        return survival
+    return np.random.default_rng(chunk.seed).binomial(readout.shots, survival) / readout.shots
+
+
+def _run_trajectories(runner: "Player", readout: _Readout, chunk: Family) -> FloatArray:
+    rng = np.random.default_rng(chunk.seed)
+    survived = np.zeros(len(chunk.rows))
+    for index, row in enumerate(chunk.rows):
+        seed = child_seed(chunk.seed, index)
+        for ptms in runner.transfer_matrices(row.tobytes(), chunk.interleaved, readout.shots, seed):
+            chances = readout.probabilities(ptms)
+            outcomes = rng.random(len(chances)) < chances if readout.shot_noise else chances
+            survived[index] += outcomes.sum()
+    return np.minimum(survived / readout.shots, 1)

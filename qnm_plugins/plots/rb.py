@@ -1,0 +1,69 @@
+"""RB decays, and the error per Clifford over the Rabi frequency."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qnm_plugins.experiments.rb.fitting import Fit, estimate_of
+from qnm_plugins.experiments.rb.sweep import SweepPoint
+from qnm_plugins.plots.figure import COLORS, GREY, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MEASURED = "measured"
+_MEASURED_COLOR = COLORS[-1]
+
+
+def rb_figure(fits: Mapping[str, Fit], sweep: Sequence[SweepPoint] = ()) -> "Figure":
+    """The decays under their labels and, beside them, any sweep."""
+    figure, panels = new_figure(1, 2 if sweep else 1, panel_size=(6.4, 4.8))
+    for (label, result), color in zip(fits.items(), COLORS, strict=False):
+        color = _MEASURED_COLOR if label == MEASURED else color
+        _draw_decay(panels[0], result, label, color, "o", "-")
+        if result.interleaved is not None:
+            _draw_decay(panels[0], result.interleaved, f"{label}, interleaved", color, "s", "--")
+    panels[0].set(xlabel="Cliffords", ylabel="Survival")
+    panels[0].set_title("Mean, and spread between sequences", fontsize="medium")
+    panels[0].legend(title="Error per Clifford", loc="lower left", fontsize="small")
+    if sweep:
+        _draw_sweep(panels[1], sweep, fits.get(MEASURED))
+    return figure
+
+
+def _draw_decay(axes: Any, result: Fit, label: str, color: str, marker: str, line: str) -> None:
+    lengths, mean = np.array(result.lengths), np.array(result.mean)
+    spread = np.array([value or 0.0 for value in result.spread])
+    smooth = np.linspace(0, lengths[-1], 300)
+    axes.plot(smooth, result.curve(smooth), line, color=color, linewidth=1.2)
+    note = ", not exponential" if result.is_exponential is False else ""
+    axes.errorbar(
+        lengths,
+        mean,
+        [np.minimum(spread, mean), np.minimum(spread, 1 - mean)],
+        fmt=marker,
+        color=color,
+        markersize=4,
+        elinewidth=0.8,
+        capsize=3,
+        label=f"{label}: {result.error_per_clifford:.2e}{note}",
+    )
+
+
+def _draw_sweep(axes: Any, sweep: Sequence[SweepPoint], measured: Fit | None) -> None:
+    points = sorted(sweep, key=lambda point: point.rabi_hz)
+    rates, predicted = [p.rabi_hz for p in points], [p.predicted for p in points]
+    axes.plot(rates, predicted, ".-", color=GREY, label="one channel per gate")
+    fitted = [(p.rabi_hz, *estimate_of(p.fit)) for p in points if p.fit is not None]
+    if fitted:
+        rabi_hz, low, error, high = np.transpose(fitted)
+        bars = [error - low, high - error]
+        axes.errorbar(rabi_hz, error, bars, fmt="o", capsize=3, color=COLORS[0], label="simulated")
+    if measured is not None:
+        axes.axhline(measured.error_per_clifford, color=_MEASURED_COLOR, label=MEASURED)
+        axes.axhspan(*measured.interval, color=_MEASURED_COLOR, alpha=0.1, linewidth=0)
+    axes.set(xlabel="Rabi frequency (Hz)", ylabel="Error per Clifford", xscale="log")
+    axes.set_yscale("log" if min(predicted) > 0 else "linear")
+    axes.set_title("With 95 % intervals", fontsize="medium")
+    axes.legend(fontsize="small")

@@ -1,0 +1,22 @@
+"""Single-qubit randomized benchmarking: simulate it on a device, read it from a lab, and fit it."""
+
+from qnm_plugins.experiments.rb.channels import predict
+from qnm_plugins.experiments.rb.comparison import Comparison, compare
+from qnm_plugins.experiments.rb.data import Data
+from qnm_plugins.experiments.rb.fitting import Fit, fit
+from qnm_plugins.experiments.rb.reading import read
+from qnm_plugins.experiments.rb.sequences import RandomSequence, random_sequences
+from qnm_plugins.experiments.rb.simulation import simulate
+
+__all__ = [
+    "Comparison",
+    "Data",
+    "Fit",
+    "RandomSequence",
+    "compare",
+    "fit",
+    "predict",
+    "random_sequences",
+    "read",
+    "simulate",
+]

@@ -163,13 +163,13 @@ def _echo_memory(rows: Sequence[report.MemoryRow]) -> None:
 
 
 def _echo_markov(markov: report.MarkovMap) -> None:
-    columns = [3, 7, 15, -1]
+    columns = [2, 5, 11, -1]
     click.echo("\nNon-Markovianity N_CP under a constant drive")
     options.echo_table(
         ["Rabi frequency", *map(report.seconds, markov.times[columns])],
         (
             [report.hertz(rabi_hz), *values[columns].tolist()]
-            for rabi_hz, values in zip(markov.rabi_hz[::6], markov.values[::6], strict=True)
+            for rabi_hz, values in zip(markov.rabi_hz[::5], markov.values[::5], strict=True)
         ),
     )
 

@@ -15,6 +15,7 @@ from qnm_plugins.device import gates
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import AccuracyWarning, InputError, warn_accuracy
+from qnm_plugins.support.progress import progress_bar
 
 BAND_EDGES = (0.0, *(10.0**power for power in range(10)), math.inf)
 
@@ -125,7 +126,9 @@ def gate_rows(device: Device, pair: tuple[int, int], idles: Sequence[float]) -> 
     """The usual gates that the device can play. One-qubit gates are on the first of `pair`."""
     engine, single = engine_of(device), pair[:1]
     coupled = engine.pair(*pair)
-    played = [(gate, single) for gate in _ONE_QUBIT if plays_pulses(device, pair[0])]
+    played: list[tuple[gates.Gate, tuple[int, ...]]] = []
+    if plays_pulses(device, pair[0]):
+        played += [(gate, single) for gate in _ONE_QUBIT]
     native = gates.coupling(coupled.entangler, math.pi / 2, f"r{coupled.entangler}")
     if coupled.two_qubit_time:
         played.append((native, pair))
@@ -208,8 +211,12 @@ def rabi_sweep(device: Device, qubit: int) -> tuple[FloatArray, FloatArray]:
 
 
 def markov_map(device: Device, qubit: int) -> MarkovMap:
-    """N_CP from a tenth to ten times the device's Rabi frequency, over five of its periods."""
+    """N_CP from a tenth to ten times the device's Rabi frequency, over four of its periods."""
     centre = rabi_frequency(device, qubit)
-    frequencies, times = centre * np.logspace(-1, 1, 25), np.arange(1, 41) / (8 * centre)
-    values = [device.non_markovianity(times, rabi_hz=f, qubit=qubit) for f in frequencies]
+    frequencies, times = centre * np.logspace(-1, 1, 21), np.arange(1, 25) / (6 * centre)
+    values = []
+    with progress_bar(len(frequencies), "Non-Markovianity", unit="drive") as bar:
+        for rabi_hz in frequencies:
+            values.append(device.non_markovianity(times, rabi_hz=rabi_hz, qubit=qubit))
+            bar.update()
     return MarkovMap(frequencies, times, np.array(values))

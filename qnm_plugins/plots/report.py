@@ -106,7 +106,9 @@ def _draw_spectrum(axes: Any, kind: str, spectrum: Spectrum, rows: Sequence[Gate
     for row, color in zip(rows, COLORS, strict=False):
         values = filter_function(row.control, kind, smooth)
         if values.any():
-            filters.plot(smooth, values / values.max(), color=color, lw=1.2, label=row.name)
+            # An idle's filter can lie on top of the entangler's.
+            style = "--" if row.name.startswith("idle") else "-"
+            filters.plot(smooth, values / values.max(), style, color=color, lw=1.2, label=row.name)
     handles = [h for side in (axes, filters) for h in side.get_legend_handles_labels()[0]]
     filters.legend(handles=handles, loc="upper right", ncols=3, fontsize="small")
 
@@ -118,8 +120,10 @@ def _draw_bands(axes: Any, rows: Sequence[GateRow]) -> None:
         left = edges[:-1] * 10 ** (0.1 + index * width)
         shares = 100 * row.band_shares
         axes.bar(left, shares, left * (10**width - 1), align="edge", color=color, label=row.name)
-    axes.set(xscale="log", xlim=(edges[0], edges[-1]), title="Where the error comes from")
-    axes.set(xlabel="Frequency (Hz); the outer bands are open", ylabel="Share of the error (%)")
+    used = np.flatnonzero(sum(row.band_shares for row in rows) > 1e-3)
+    limits = edges[[used[0], used[-1] + 1] if used.size else [0, -1]]
+    axes.set(xscale="log", xlim=limits, title="Where the error comes from")
+    axes.set(xlabel="Frequency (Hz), by decade", ylabel="Share of the error (%)")
     axes.legend(fontsize="small")
 
 

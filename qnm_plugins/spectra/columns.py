@@ -44,7 +44,10 @@ def choose_columns(
 
 def _find_axis(table: Table, numeric: list[Column], trace: Column | None) -> Column:
     named = [c for c in table.columns if c is not trace and _is_axis(c)]
-    if len(named) == 1:
+    if len(named) > 1:
+        named = [c for c in named if _AXIS.search(c.name)] or named
+    # The title "Laser frequency" must not make the second column the axis.
+    if len(named) == 1 and (_rises(named[0]) or not _rises(_leftmost(named, numeric, trace))):
         return named[0]
     if trace is not None and (_is_axis(trace) or trace.index == 0) and not named:
         raise table.error(
@@ -56,17 +59,26 @@ def _find_axis(table: Table, numeric: list[Column], trace: Column | None) -> Col
     first, others = numeric[0], numeric[1:] + ([trace] if trace else [])
     if named or (len(others) > 1 and _counts_rows(first)) or _seem_swapped(first, others):
         raise table.error(
-            f"it is not clear which column holds the frequencies ({table.listing(named or None)}). "
+            f"it is not clear which column holds the frequencies ({table.listing()}). "
             "Choose it with frequency_column, by its heading or index."
         )
     return first
+
+
+def _leftmost(named: list[Column], numeric: list[Column], trace: Column | None) -> Column:
+    return min([*named, *numeric, *filter(None, [trace])], key=lambda column: column.index)
+
+
+def _rises(column: Column) -> bool:
+    values = column.load_values()
+    return bool(np.all(values[1:] >= values[:-1]) and values[-1] > values[0])
 
 
 def _is_axis(column: Column) -> bool:
     name = column.name.replace("_", " ")
     if _NOT_AXIS.search(name) and "offset" not in name.lower():
         return False
-    if column.unit and parse_unit(column.unit):
+    if parse_unit(column.header) or parse_unit(column.unit or ""):
         return False
     return bool(_AXIS.search(name) or parse_frequency_unit(column.unit or column.header))
 
@@ -82,4 +94,4 @@ def _seem_swapped(first: Column, others: list[Column]) -> bool:
     rising, falling = np.sum(values[1:] > values[:-1]), np.sum(values[1:] < values[:-1])
     if min(rising, falling) < max(2, values.size // 10):
         return False
-    return any(np.all(v[1:] > v[:-1]) for v in (column.load_values() for column in others))
+    return any(map(_rises, others))

@@ -39,7 +39,11 @@ class Claim(NamedTuple):
 
 
 def _notes(table: Table) -> Iterator[Note]:
-    return (Note(line, text[:300]) for line, text in table.notes[:2000])
+    notes = table.notes[:2000]
+    if len(table.columns) == 2:
+        # A title of two words cannot be told from two headings.
+        notes += (Note(table.header_line, " ".join(column.header for column in table.columns)),)
+    return (Note(line, text[:300]) for line, text in notes)
 
 
 def _units_in(text: str) -> Iterator[tuple[str, bool]]:
@@ -52,7 +56,9 @@ def _units_in(text: str) -> Iterator[tuple[str, bool]]:
         for last in range(min(first + 4, len(words) - 1), first - 1, -1):
             phrase = text[words[first].start() : words[last].end()].rstrip(".")
             # The unit may be in brackets, with or without other words.
-            forms = (phrase, phrase.partition("(")[2].removesuffix(")"), phrase.removesuffix(")"))
+            before, _, inside = phrase.partition("(")
+            inside = "" if before.lower().endswith("db") else inside
+            forms = (phrase, inside.removesuffix(")"), phrase.removesuffix(")"))
             found = next((form for form in forms if _is_whole_unit(form, last > first)), None)
             if found:
                 before = text[: words[first].start()]
@@ -75,10 +81,10 @@ def _is_whole_unit(phrase: str, several_words: bool) -> bool:
     )
 
 
-def heading_unit(column: Column) -> str | None:
+def _heading_unit(column: Column) -> str | None:
     """The unit in a heading. It may be one that cannot be used."""
-    for text in (column.unit, column.header):
-        if text and (parse_unit(text) and not text.lower().startswith("per")):
+    for text in (column.header, column.unit):
+        if text and _is_whole_unit(text, bool(re.search(r"[\s_]", text))):
             return text
     units = list(_units_in(column.header[:300]))
     if len(units) == 1 and not units[0][1]:
@@ -93,14 +99,14 @@ def heading_unit(column: Column) -> str | None:
 
 def density_units(table: Table, column: Column) -> list[Claim]:
     """The units that the file gives for a trace."""
-    heading = heading_unit(column)
+    heading = _heading_unit(column)
     claims = [Claim(heading, table.header_line, True)] if heading else []
     for line, text in _notes(table):
         declared = [match[1].rstrip(".") for match in _DECLARED.finditer(text)]
-        for unit, after_number in _units_in(text):
-            if not after_number:
-                claims.append(Claim(unit, line, unit in declared))
-        for unit in declared + re.findall(r"(?i)(?:[(\[]|\bin )(dbm)\b(?!/)", text):
+        units = [unit for unit, after_number in _units_in(text) if not after_number]
+        claims += [Claim(unit, line, unit.split()[0] in declared) for unit in units]
+        others = declared + re.findall(r"(?i)(?:[(\[]|\bin )(dbm)\b(?!/)", text)
+        for unit in [] if units else others:
             if why_not_density(unit) and not parse_frequency_unit(unit):
                 claims.append(Claim(unit, line, unit in declared))
     return [claim for claim in claims if claim.firm] or claims

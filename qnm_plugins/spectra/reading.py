@@ -29,6 +29,7 @@ from qnm_plugins.tables.reading import parse_table
 from qnm_plugins.tables.table import Column, Table
 
 _FREQUENCY_UNITS = "'Hz', 'kHz', 'MHz', 'GHz', 'mHz' or 'rad/s'"
+_FACTOR = re.compile(r"(?i)(?:(?<![a-z])[x×*] ?10+(?!\d)|[(\[] ?(?:10\^|1e[+-]?\d))")
 # SCPI instruments write 9.9e37 for infinity and 9.91e37 for "no value".
 _PLACEHOLDERS = (9.9e37, 9.91e37)
 
@@ -129,10 +130,11 @@ def _check_arguments(
 def _agreed(
     table: Table, name: str, given: str | None, claims: list[Claim], parse: Callable[[str], Any]
 ) -> str | None:
-    """The one value that the caller and the file give. A caller may choose among the file's."""
+    """The one value that the caller and the file give. The caller may choose among hints."""
     if given is not None:
-        if claims and parse(given) not in [parse(claim.text) for claim in claims]:
-            text, line, _ = claims[0]
+        others = [claim for claim in claims if parse(claim.text) != parse(given)]
+        if others and (others[0].firm or len(others) == len(claims)):
+            text, line, _ = others[0]
             message = (
                 f"the file says {text!r}, which conflicts with {name}={given!r}. "
                 f"Leave {name} out, or correct the file."
@@ -141,7 +143,8 @@ def _agreed(
         return given
     for text, line, _ in claims[1:]:
         if parse(text) != parse(claims[0].text):
-            message = f"the file says both {claims[0].text!r} and {text!r}. Choose one with {name}."
+            message = f"the file says both {claims[0].text!r} and {text!r}. "
+            message += "Correct it." if claims[0].firm else f"Choose one with {name}."
             raise file_error(table.source, message, line)
     return claims[0].text if claims else None
 
@@ -150,6 +153,10 @@ def _density_unit(table: Table, trace: Column, given: str | None) -> tuple[str, 
     if re.match(r"(?i)(?:log|lg|ln)(?:10)?(?![a-z])", trace.header):
         message = f"{trace.label} holds logarithms. Save the density itself, or decibels."
         raise file_error(table.source, message, table.header_line)
+    for column in table.columns if len(table.columns) == 2 else [trace]:
+        if _FACTOR.search(column.header):
+            message = f"{column.label} names a factor. Multiply it in, and delete it there."
+            raise file_error(table.source, message, table.header_line)
     claims = labels.density_units(table, trace)
     usable = [claim for claim in claims if parse_unit(claim.text)]
     for text, line, _ in [] if usable else claims:
@@ -168,6 +175,9 @@ def _density_unit(table: Table, trace: Column, given: str | None) -> tuple[str, 
     unit = parse_unit(written)
     if unit is None:
         raise table.error(str(why_not_density(written)))
+    if unit.form != "dB" and re.search(r"(?i)(?<![a-z])db(?![a-z])", trace.header):
+        message = f"{trace.label} says dB, which conflicts with {written}. Write dB({written})."
+        raise file_error(table.source, message, table.header_line)
     return written, unit
 
 
@@ -220,7 +230,9 @@ def _quantity(table: Table, trace: Column, unit: Unit, given: str | None, scaled
 
 def _two_sided(table: Table, trace: Column, given: bool | None) -> bool:
     sides = labels.sidedness(table, trace)
-    claims = [Claim("two-sided" if two else "one-sided", line, True) for two, line in sides.items()]
+    claims = [
+        Claim("two-sided" if two else "one-sided", line, False) for two, line in sides.items()
+    ]
     said = None if given is None else "two-sided" if given else "one-sided"
     return _agreed(table, "two_sided", said, claims, str) == "two-sided"
 

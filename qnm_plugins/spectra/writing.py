@@ -66,13 +66,17 @@ def write_spectrum(spectrum: Spectrum, path: PathLike) -> None:
             raise checks.invalid("spectrum", "made of this package's spectra", part)
         lines.append(" ".join(["# term:", name, *(f"{k}={v}" for k, v in settings.items())]))
     if tables:
-        unit = f" ({_UNITS[spectrum.quantity]})" if spectrum.quantity else ""
-        lines.append(f"Frequency (Hz),Density{unit}" + ",Table" * (len(tables) > 1))
+        lines.append(_headings(spectrum.quantity, len(tables)))
     for index, table in enumerate(tables):
         end = f",{index}" * (len(tables) > 1)
         rows = zip(table.frequencies.tolist(), table.densities.tolist(), strict=True)
         lines += [f"{f!r},{s!r}{end}" for f, s in rows]
     write_text(path, "\n".join(lines) + "\n")
+
+
+def _headings(quantity: str | None, tables: int) -> str:
+    unit = f" ({_UNITS[quantity]})" if quantity else ""
+    return f"Frequency (Hz),Density{unit}" + ",Table" * (tables > 1)
 
 
 def is_written_spectrum(data: bytes) -> bool:
@@ -104,7 +108,8 @@ def parse_written_spectrum(
     count = sum(words[0] == "Tabulated" for _, words in terms)
     if not count and re.search(r"^[ \"]*\d", text, re.MULTILINE):
         raise file_error(source, "it has rows, but no term is Tabulated. Write the file again.")
-    rows = iter(_table_rows(data, source, count) if count else [])
+    quantity = next((q for q in _UNITS for _, words in terms if f"quantity={q}" in words), None)
+    rows = iter(_table_rows(data, source, count, _headings(quantity, count)) if count else [])
     parts = []
     for line, (name, *words) in terms:
         try:
@@ -123,13 +128,11 @@ def parse_written_spectrum(
     return spectrum
 
 
-def _table_rows(data: bytes, source: str, count: int) -> list[tuple[FloatArray, FloatArray]]:
+def _table_rows(
+    data: bytes, source: str, count: int, headings: str
+) -> list[tuple[FloatArray, FloatArray]]:
     table = parse_table(data, source)
-    names = [column.name.lower() for column in table.columns]
-    if (
-        names != ["frequency", "density", "table"][: 2 + (count > 1)]
-        or table.columns[0].unit != "Hz"
-    ):
+    if ",".join(column.header for column in table.columns) != headings:
         raise table.error("its columns have been changed. Delete its comments to read it as data.")
     f, s = (column.numbers() for column in table.columns[:2])
     table.columns[0].refuse(f < 0, "zero or more")

@@ -27,6 +27,8 @@ from qnm_plugins.tables.table import Column, Note, Origin, Table
 class CellGrid:
     """Rows that are already split into cells."""
 
+    is_spaced = False
+
     def __init__(self, rows: list[list[str]], origin: Origin, comments: Sequence[Note]) -> None:
         self._rows = rows
         self.origin = origin

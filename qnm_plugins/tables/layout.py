@@ -7,8 +7,6 @@ from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.tables import numbers
 from qnm_plugins.tables.files import MAX_CELLS, MAX_COLUMNS, check_size
@@ -16,7 +14,8 @@ from qnm_plugins.tables.table import MISSING, Column, Note, Origin, Table, sprea
 
 # The longest instrument header or footer that is searched for the rows.
 _MAX_MARGIN = 20_000
-_BEGINS_AS_NUMBER = re.compile(r"[+\-−]?[.,]?\d")
+# A mistyped number or a spreadsheet's error, as opposed to the name of a setting.
+_BROKEN_NUMBER = re.compile(r"[+\-−]?[.,]?\d|#[A-Z#]|\W+$")
 _UNIT_CELL = re.compile(
     r"[(\[].*[)\]]|[-%]?|(?i:[^\s(\[_]*[/ ]?(?:sqrt\()?hz\S*|[mµμun]?s|sec|rad(?:/s)?|deg|dbm?)"
 )
@@ -32,6 +31,8 @@ class Grid(Protocol):
 
     origin: Origin
     comments: Sequence[Note]
+    # Whether spaces separate cells, and so may also tear a heading apart.
+    is_spaced: bool
 
     def cells(self, row: int) -> list[str]: ...
 
@@ -72,7 +73,7 @@ class _Shape(NamedTuple):
         if not self.count(cells):
             return False
         if lead.lower() not in MISSING:
-            return bool(_BEGINS_AS_NUMBER.match(lead))
+            return bool(_BROKEN_NUMBER.match(lead))
         if above:
             # Numbered headings have an empty corner.
             return len(self.numeric) < 3 and cells[1:3] != ["0", "1"]
@@ -168,7 +169,8 @@ def _find_headers(grid: Grid, start: int, shape: _Shape) -> tuple[list[str], int
     above = [note for note in grid.comments if floor < (note.line or 0) < lines[start]]
     for note in reversed(above):
         if re.search(r"\w", note.text):
-            headers = grid.headings(note.text, shape.width)
+            text = re.sub(r"(?i)^(?:columns|fields)\s*[:=]\s*", "", note.text)
+            headers = None if re.search("[:=]", text) else grid.headings(text, shape.width)
             if headers and not any(map(numbers.is_number, headers)):
                 return headers, 0, note.line
             break
@@ -186,7 +188,7 @@ def _as_headers(grid: Grid, row: int, shape: _Shape) -> list[str] | None:
     cells = grid.cells(row)
     if split := grid.headings(grid.text(row), shape.width):
         cells = split if filled_width(cells) != shape.width else cells
-    elif grid.origin.word == "line" and getattr(grid, "separator", "") is None:
+    elif grid.is_spaced:
         return None
     named = sum(i < len(cells) and bool(cells[i]) for i in shape.numeric)
     if named < min(2, len(shape.numeric)):
@@ -247,9 +249,8 @@ def _transpose(
     lead = shape.numeric[0]
     width = max(len(headers), shape.width)
     for row, line in zip(rows, cells, strict=True):
-        if len(line) > lead and line[lead][:1].isdigit():
-            pass
-        elif not shape.count(line) or (headers and line[: len(headers)] == headers):
+        plain = len(line) > lead and line[lead][:1].isdigit()
+        if not plain and (not shape.count(line) or (headers and line[: len(headers)] == headers)):
             raise origin.error(
                 f"the rows are interrupted by {' '.join(line).strip()[:60]!r}. If a second table "
                 "or trace begins there, save each in its own file; if not, delete that line.",
@@ -281,7 +282,7 @@ def _decimal_mark(cells: Sequence[str], proven: set[str], origin: Origin) -> str
     if own:
         first = next(marks for cell in cells if (marks := numbers.proven_marks([cell])))
         return first.pop()
-    doubtful = np.flatnonzero([numbers.is_ambiguous(cell) for cell in cells])
+    doubtful = [row for row, cell in enumerate(cells) if numbers.is_ambiguous(cell)]
     # A point is a decimal point, unless only the cells that would pass a thousand have one.
     suspect = any(cell.isdigit() and cell != "0" for cell in cells) and any(
         cells[row].endswith(".000") for row in doubtful
@@ -291,6 +292,6 @@ def _decimal_mark(cells: Sequence[str], proven: set[str], origin: Origin) -> str
             raise origin.error(
                 f"{cells[row]!r} could have a decimal mark or a thousands separator, and no other "
                 "number tells which. Save it with decimal points and no thousands separators.",
-                int(row),
+                row,
             )
     return "."

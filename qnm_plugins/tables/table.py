@@ -29,6 +29,10 @@ _UNIT_PATTERNS = (
     re.compile(r"(.+?)(?:\s+in\s+|\s+/\s+|,\s*)(\S.*)"),
     re.compile(rf"(.+?)[\s_/]+({_UNIT_WORD})"),
 )
+# What stands before the last part of a compound unit, such as dBc/Hz or Hz/sqrt(Hz).
+_UNFINISHED_UNIT = re.compile(
+    r"(?i)(?:(?:[\d²)$}]|hz|\bdb\w?|rad)\s*/\s*|[\s_]per[\s_]|(?:\bdb|sqrt|√|/)[(\[]|sqrt[\s_])$"
+)
 
 
 class Note(NamedTuple):
@@ -42,7 +46,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
     """Splits ``Time (µs)``, ``Time [µs]``, ``Time / µs``, ``Time in µs`` or ``time_us``."""
     if len(header) <= 200:
         for pattern in _UNIT_PATTERNS:
-            if match := pattern.fullmatch(header):
+            match = pattern.fullmatch(header)
+            if match and not _UNFINISHED_UNIT.search(header[: match.start(2)]):
                 return match[1].strip(), match[2].strip() or None
     return header, None
 

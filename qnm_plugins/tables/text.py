@@ -57,7 +57,11 @@ class TextGrid:
         self._lines = [lines[i] for i in kept.tolist()]
         self.origin = Origin(source, kept + 1)
         self.comments: Sequence[Note] = comments
-        self.separator = _find_separator([self._lines[i][:1000] for i in spread(len(kept))])
+        sample = [self._lines[i][:1000] for i in spread(len(kept))]
+        self.separator = _find_separator(sample)
+        self.is_spaced = self.separator is None
+        if self.separator == "\t" and _aligns_with_tabs(sample):
+            self._lines = [re.sub(r"\t\s*", "\t", line.strip()) for line in self._lines]
 
     def cells(self, row: int) -> list[str]:
         return split(self._lines[row], self.separator)
@@ -114,6 +118,15 @@ def _join_quoted(lines: list[str], first: int) -> None:
         joined += " " + lines[last]
         if joined.count('"') % 2 == 0 and not lines[last][:1].isdigit():
             lines[first : last + 1] = [joined] + [""] * (last - first)
+
+
+def _aligns_with_tabs(lines: list[str]) -> bool:
+    """Whether runs of tabs line up the cells under their headings, and stand for no empty cell."""
+    rows = [split(line.rstrip(), "\t") for line in lines if "\t" in line]
+    if not rows or any(map(numbers.is_number, rows[0])):
+        return False
+    filled = {len(cells) - cells.count("") for cells in rows}
+    return len(filled) == 1 and len(set(map(len, rows))) > 1
 
 
 def _find_separator(lines: list[str]) -> str | None:

@@ -1,0 +1,120 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import qnm_plugins as qnm
+from qnm_plugins.cli.main import main
+from qnm_plugins.device.demo import write_demo_files
+from qnm_plugins.device.report import rabi_sweep
+
+SLOW = 'rabi_hz = 50e3\ndephasing = {type = "OrnsteinUhlenbeck", rms = 500, tau_c = 1e-3}\n'
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_demo_files(tmp_path)
+
+    def run(arguments, device=None):
+        if device is not None:
+            (tmp_path / "device.toml").write_text(device)
+        return CliRunner().invoke(main, arguments, catch_exceptions=False)
+
+    return run
+
+
+def gates(result):
+    return {gate["name"]: gate for gate in json.loads(result.stdout)["gates"]}
+
+
+def test_gate_errors_bias_and_bands(run):
+    result = run("report device.toml --json", SLOW.replace("1e-3", "30e-6"))
+    report, x = json.loads(result.stdout), gates(result)["x"]
+    assert (report["format"], report["version"]) == ("qnm-report", 1)
+    assert x["average_gate_error"] == pytest.approx(6.63054e-5, rel=1e-5)
+    assert x["pauli_probabilities"]["Y"] == pytest.approx(9.21577e-5, rel=1e-5)
+    assert x["bias"] == pytest.approx(7.29500e-6 / (9.21577e-5 + 5.4e-9), rel=1e-5)
+    assert sum(x["error_by_band"]["dephasing"]) == pytest.approx(6.63054e-5, rel=1e-3)
+
+
+def test_a_tone_is_blamed_on_its_band(run):
+    device = 'rabi_hz = 5e4\ndephasing = {type = "Tone", rms = 5, frequency_hz = 50}'
+    lines = run("report device.toml", device).stdout.splitlines()
+    assert [line.split()[:6] for line in lines if "Hz" in line] == [
+        ["10", "Hz", "to", "100", "Hz", "100%"]
+    ]
+
+
+def test_the_memories_differ_for_an_echo_and_not_for_white_noise(run):
+    result = run("report device.toml --json --idle 100e-6", SLOW)
+    echo = json.loads(result.stdout)["memory"][0]
+    assert (echo["gate"], echo["run"]) == pytest.approx((8.058e-3, 4.166e-4), rel=2e-4)
+    assert "Use memory='run'" in result.stderr
+    assert any("outlasts a gate" in message for message in json.loads(result.stdout)["warnings"])
+    white = run("report device.toml --json", 'rabi_hz = 5e4\ndephasing = {type="White", level=3}')
+    for row in json.loads(white.stdout)["memory"]:
+        assert row["gate"] == pytest.approx(row["run"], rel=1e-3)
+    assert not white.stderr
+
+
+def test_a_spectrum_file_with_flags(run):
+    result = run("report rin.csv --raman --column 1 --pulse-time 1e-5 --two-qubit-time 1e-4 --json")
+    device = qnm.Device(amplitude=qnm.read_spectrum("rin.csv", raman=True), pulse_time=1e-5)
+    expected = device.pulse_channel(math.pi / 2).average_gate_error
+    assert gates(result)["sx"]["average_gate_error"] == pytest.approx(expected)
+    assert gates(result)["zz(pi/2)"]["bias"] is None
+
+
+def test_flags_override_the_file_and_choose_the_qubit(run):
+    device = SLOW + "[qubits.2]\npulse_time = 3e-6"
+    assert gates(run("report device.toml --json --qubit 2", device))["x"]["duration"] == 3e-6
+    assert gates(run("report device.toml --json --qubit 2 --rabi-hz 1e5"))["x"]["duration"] == 5e-6
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("laser.csv", "--rabi-hz"),
+        ("laser.csv --rabi-hz 1e5 --unit dBc/Hz", "conflicts"),
+        ("device.toml --unit dBc/Hz", "device file"),
+        ("device.toml --idle -1", "--idle must be"),
+        ("device.toml --plot out.txt", ".png"),
+        ("device.toml --plot absent/out.png", "does not exist"),
+        ("absent.toml", "no such file"),
+    ],
+)
+def test_errors_are_one_message(run, arguments, message):
+    result = run(f"report {arguments}")
+    assert result.exit_code != 0
+    assert message in result.stderr
+    assert not result.stdout
+
+
+def test_the_map_of_non_markovianity_and_the_plot(run, tmp_path):
+    result = run("report device.toml --json --non-markovianity --plot out.svg", SLOW)
+    markov = json.loads(result.stdout)["non_markovianity"]
+    expected = qnm.load_device("device.toml").non_markovianity(
+        markov["times"], rabi_hz=markov["rabi_hz"][3]
+    )
+    np.testing.assert_allclose(markov["values"][3], expected)
+    assert "Non-Markovianity" in (tmp_path / "out.svg").read_text()
+
+
+def test_the_sweep_follows_the_white_noise_formula():
+    device = qnm.Device(qubits={1: {"dephasing": qnm.White(0.01)}}, pulse_time=1e-5)
+    rabi_hz, (_, pi_errors) = rabi_sweep(device, 1)
+    np.testing.assert_allclose(pi_errors, math.pi**2 * 0.01 / (2 * rabi_hz) / 3, rtol=1e-4)
+
+
+def test_the_demo_agrees_across_frameworks(run, tmp_path):
+    result = run("demo --seed 1")
+    rates = [float(line.split()[-3][:-1]) for line in result.stdout.splitlines() if "+-" in line]
+    assert len(rates) == 3
+    assert 0.3 < min(rates) <= max(rates) < min(rates) + 0.15
+    assert (tmp_path / "qnm-demo/demo.png").stat().st_size > 10_000
+    assert "Warning" not in result.stderr
+    (tmp_path / "qnm-demo/laser.csv").write_text("mine")
+    assert "--overwrite" in run("demo").stderr

@@ -1,0 +1,1 @@
+"""A dephasing spectrum from decays of the qubit itself."""

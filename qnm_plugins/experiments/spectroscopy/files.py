@@ -1,0 +1,183 @@
+"""Decays in tables."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qnm_plugins.experiments import columns
+from qnm_plugins.experiments.spectroscopy.decays import SEQUENCES, Decays, Probe
+from qnm_plugins.support import checks
+from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.files import PathLike
+from qnm_plugins.tables.reading import read_table
+from qnm_plugins.tables.table import Table
+
+_KIND = "decays"
+_VERSION = 1
+
+_SEQUENCES = {
+    "spin_lock": "spinlock spinlocking lock sl t1rho t1ρ",
+    "ramsey": "ramsey fid t2* t2star",
+    "echo": "echo hahn hahnecho spinecho",
+    "cpmg": "cpmg",
+}
+_TIME = ("time", "t", "total time", "duration", "evolution time", "lock time", "sequence time")
+# Between π pulses, labs use these for the whole time, for the spacing and for half the spacing.
+_WAIT = ("tau", "τ", "delay", "wait", "wait time")
+_RABI = ("rabi", "rabi frequency", "rabi freq", "rabi rate", "lock frequency", "f_rabi")
+_PULSES = ("pulses", "n pulses", "num pulses", "number of pulses", "pi pulses", "n pi")
+_HITS = ("survived", "successes", "counts", "count", "zeros", "n0", "counts0", "count0")
+_MISSES = ("failed", "failures", "ones", "n1", "counts1", "count1")
+_FRACTION = (
+    "survival",
+    "survival probability",
+    "probability",
+    "prob",
+    "p",
+    "population",
+    "p0",
+    "p1",
+)
+_MEAN = ("coherence", "expectation", "expectation value", "contrast")
+_ERROR = ("standard error", "stderr", "std err", "error", "err", "sigma", "sem", "uncertainty")
+
+
+def read(
+    path: PathLike,
+    *,
+    sequence: str | None = None,
+    rabi_hz: float | None = None,
+    shots: int | None = None,
+    time_unit: str | None = None,
+    frequency_unit: str | None = None,
+    qubit: int | str | None = None,
+    sheet: str | None = None,
+) -> Decays:
+    """Reads a table with a row for each probe.
+
+    Args:
+        path: Text, .xlsx, .npy or .npz.
+        sequence: That of every row, if the table has no column for it or for the pulses.
+        rabi_hz: That of every row, if the table has no column for it.
+        shots: Those of every row, if the table has no column for them.
+        time_unit: Of the times, if their heading has none.
+        frequency_unit: Of the Rabi frequencies, if their heading has none.
+        qubit: Which qubit to read, if the table has several.
+        sheet: Which sheet of a workbook to read, if it has several.
+    """
+    table = read_table(path, sheet=sheet)
+    synthetic = columns.check_stamp(table, _KIND, _VERSION)
+    pulses = _optional(table, "pulses", None, _PULSES, lambda c: c.numbers(allow_blank=True))
+    sequences = _sequences(table, sequence, pulses)
+    time = table.find(*_TIME) or table.find(*_WAIT) or columns.required(table, *_TIME)
+    if table.find(*_TIME) is None and {"echo", "cpmg"} & set(sequences):
+        raise table.error(
+            f"its {time.label} could be the whole time of an echo or the wait between pulses. "
+            "Give the whole time, under the heading 'time'."
+        )
+    times = columns.measured(time, columns.TIME, time_unit).tolist()
+
+    def in_hz(column: Any) -> FloatArray:
+        return columns.measured(column, columns.FREQUENCY, frequency_unit, allow_blank=True)
+
+    rabis = _optional(table, "rabi_hz", rabi_hz, _RABI, in_hz)
+    rows = np.flatnonzero(columns.rows_of_qubit(table, qubit))
+    probes = []
+    for row in rows.tolist():
+        kind, count = sequences[row], pulses[row]
+        try:
+            # A column of numbers holds 0 where another kind of sequence has no use for it.
+            count = count if count or kind == "cpmg" else None
+            probes.append(Probe(kind, times[row], rabi_hz=rabis[row] or None, pulses=count))
+        except InputError as error:
+            raise table.error(str(error), row) from None
+    outcomes = {name: values[rows] for name, values in _outcomes(table, shots).items()}
+    return Decays(tuple(probes), **outcomes, synthetic=synthetic)
+
+
+def write(decays: Decays, path: PathLike) -> None:
+    """Writes a CSV file, from which `read` gives back an equal value."""
+    checks.instance("decays", decays, Decays, "a Decays")
+    driven = any(probe.rabi_hz for probe in decays.probes)
+    rows = (
+        {
+            "sequence": probe.sequence,
+            "time (s)": probe.time,
+            "rabi (Hz)": probe.rabi_hz or 0 if driven else None,
+            "pulses": probe.pulses,
+            "survival": decays.survival[k],
+            "shots": decays.shots and decays.shots[k],
+            "standard error": decays.standard_errors and decays.standard_errors[k],
+        }
+        for k, probe in enumerate(decays.probes)
+    )
+    columns.write_stamped(path, _KIND, _VERSION, rows, decays.synthetic)
+
+
+def _optional(table: Table, name: str, given: Any, names: tuple[str, ...], load: Any) -> list[Any]:
+    """Each row's value from a column or from the caller, or `None`."""
+    column = table.find(*names)
+    if column is None:
+        return [given] * len(table)
+    if given is not None:
+        raise table.error(f"it has the {column.label}, so leave {name} out.")
+    return [None if math.isnan(value) else value for value in load(column).tolist()]
+
+
+def _sequences(table: Table, given: str | None, pulses: list[Any]) -> list[str]:
+    column = table.find("sequence", "kind", "type", "experiment", "protocol")
+    if column is not None:
+        if given is not None:
+            raise table.error(f"it has the {column.label}, so leave sequence out.")
+        named = columns.labels(column, _SEQUENCES)
+    elif given is not None:
+        named = [checks.one_of("sequence", given, SEQUENCES)] * len(table)
+    elif None not in pulses and any(pulses):
+        named = ["cpmg"] * len(table)
+    else:
+        raise table.error(
+            "it does not say what was played. Add a column 'sequence', or give sequence: one of "
+            f"{', '.join(SEQUENCES)}."
+        )
+    rows = zip(named, pulses, strict=True)
+    return ["ramsey" if kind == "cpmg" and count == 0 else kind for kind, count in rows]
+
+
+def _outcomes(table: Table, given_shots: int | None) -> dict[str, Any]:
+    """The arguments of `Decays` that say what was seen."""
+    shots = columns.shots_of(table, given_shots)
+    if tally := columns.tallies(table, _HITS, _MISSES, shots):
+        total = tally[0] + tally[1]
+        if not total.all():
+            raise table.error("this row has no shots. Delete it.", int(np.argmin(total)))
+        return {"survival": tally[0] / total, "shots": total}
+    fraction = table.find(*_FRACTION)
+    column = fraction or table.find(*_MEAN)
+    if column is None:
+        raise table.error(
+            f"its columns ({table.listing()}) do not say what survived. Give 'survival' as a "
+            "fraction, 'coherence' from -1 to 1, or 'counts' with 'shots'."
+        )
+    scale, values = (1.0 if fraction else 0.5), columns.fractions(column)
+    survival = values if fraction else (1 + values) / 2
+    remedy = "If it is in per cent, put (%) in its heading; if it holds counts, call it 'counts'."
+    column.refuse(np.abs(survival - 0.5) > 1, "a fraction of one", remedy)
+    errors = table.find(*_ERROR)
+    sigma = columns.fractions(errors) * scale if errors else None
+    # Error bars of √(p(1 − p)/shots) vanish at 0 and 1, and say no more than the shots do.
+    if errors and sigma is not None and (shots is None or not _is_binomial(survival, sigma, shots)):
+        errors.refuse(
+            (sigma < 1e-9) | (sigma > 1), "above 0 and below 1", "Give the shots instead."
+        )
+        return {"survival": survival, "standard_errors": sigma}
+    if shots is None:
+        return {"survival": survival}
+    column.refuse(np.abs(survival - 0.5) > 0.5, "a fraction of the shots", remedy)
+    return {"survival": survival, "shots": shots}
+
+
+def _is_binomial(survival: FloatArray, sigma: FloatArray, shots: FloatArray) -> bool:
+    expected = np.sqrt(np.abs(survival * (1 - survival)) / shots)
+    return bool(np.all(np.abs(sigma - expected) <= 0.1 * expected + 1 / shots))

@@ -1,0 +1,1 @@
+"""Process tomography of one qubit: counts, circuits, files and three estimators."""

@@ -1,0 +1,214 @@
+"""Counts in tables."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnm_plugins.experiments import columns
+from qnm_plugins.experiments.tomography.counts import BASES, PREPARATIONS, SETTINGS, Counts
+from qnm_plugins.support import checks
+from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.files import PathLike
+from qnm_plugins.tables.reading import read_table
+from qnm_plugins.tables.table import Column, Table, simplified
+
+_KIND = "tomography counts"
+_VERSION = 1
+
+_PREPARATION = ("preparation", "prep", "prepared", "state", "initial state", "input", "input state")
+_BASIS = ("basis", "measurement", "measurement basis", "meas", "meas basis", "measure", "axis")
+_PREPARATIONS = {
+    "0": "0 zero +z z+ zp",
+    "1": "1 one -z z- zm",
+    "+": "+ plus +x x+ xp",
+    "+i": "+i i plusi +y y+ yp",
+}
+_BASES = {
+    basis: " ".join(prefix + basis.lower() for prefix in ("", "s", "σ", "sigma", "pauli"))
+    for basis in BASES
+}
+_OUTCOMES = {0: "0 + +1 plus", 1: "1 - -1 minus"}
+_COUNT_NAMES = "{0} n{0} count{0} counts{0} outcome{0} {1}s n{1}s {2} n{2} count{2} counts{2}"
+_ZEROS = _COUNT_NAMES.format(0, "zero", "plus").split()
+_ONES = _COUNT_NAMES.format(1, "one", "minus").split()
+# Rows that differ only in such columns are repeats of one measurement.
+_REPEATS = {"", "run", "repeat", "rep", "batch", "index", "row", "id", "job", "jobid", "timestamp"}
+
+
+def read(
+    path: PathLike,
+    *,
+    angle: float | None = None,
+    rabi_hz: float | None = None,
+    phase: float | None = None,
+    shots: int | None = None,
+    time_unit: str | None = None,
+    angle_unit: str | None = None,
+    qubit: int | str | None = None,
+    sheet: str | None = None,
+) -> tuple[Counts, ...]:
+    """Reads a table of counts, with a row for each preparation and basis.
+
+    Args:
+        path: Text, .xlsx, .npy or .npz.
+        angle: The ideal pulse's angle in radians, if the table has no column for it.
+        rabi_hz: Gives the angle from the table's durations instead.
+        phase: The pulse's axis in radians, if the table has no column for it; by default 0.
+        shots: Those of every row, if the table has no column for them.
+        time_unit: Of the durations, if their heading has none.
+        angle_unit: Of the table's angles and phases, if their headings have none.
+        qubit: Which qubit to read, if the table has several.
+        sheet: Which sheet of a workbook to read, if it has several.
+
+    Returns:
+        One `Counts` for each gate and duration, in the order of the file.
+    """
+    table = read_table(path, sheet=sheet)
+    synthetic = columns.check_stamp(table, _KIND, _VERSION)
+    preparations = columns.labels(columns.required(table, *_PREPARATION), _PREPARATIONS)
+    bases = columns.labels(columns.required(table, *_BASIS), _BASES)
+    zeros, ones, outcome_columns = _outcomes(table, columns.shots_of(table, shots))
+    gates = _gates(table, angle, rabi_hz, phase, time_unit, angle_unit)
+    snapshot = table.find("snapshot")
+    names = snapshot.texts() if snapshot else [""] * len(table)
+
+    groups: dict[Any, dict[tuple[str, str], list[int]]] = {}
+    for row in np.flatnonzero(columns.rows_of_qubit(table, qubit)).tolist():
+        settings = groups.setdefault((gates[row], names[row]), {})
+        settings.setdefault((preparations[row], bases[row]), []).append(row)
+
+    found = []
+    for ((turn, axis, z_angle, duration), _), settings in groups.items():
+        first = min(rows[0] for rows in settings.values())
+        if missing := [setting for setting in SETTINGS if setting not in settings]:
+            raise table.error(
+                f"the gate of this row has no counts for the preparation {missing[0][0]} in the "
+                f"basis {missing[0][1]}. Each gate needs {', '.join(PREPARATIONS)} in each of "
+                f"{', '.join(BASES)}.",
+                first,
+            )
+        for rows in settings.values():
+            _check_repeats(table, rows, outcome_columns)
+        tally = [[part[settings[setting]].sum() for setting in SETTINGS] for part in (zeros, ones)]
+        gate = {"angle": turn, "phase": axis, "z_angle": z_angle, "duration": duration}
+        try:
+            found.append(Counts(*np.reshape(tally, (2, 4, 3)), **gate, synthetic=synthetic))
+        except InputError as error:
+            raise table.error(str(error), first) from None
+    return tuple(found)
+
+
+def write(counts: Counts | Iterable[Counts], path: PathLike) -> None:
+    """Writes one `Counts` or several as a CSV file that `read` gives back."""
+    series = list(counts) if isinstance(counts, Iterable) else [counts]
+    if not series or not all(isinstance(one, Counts) for one in series):
+        raise checks.invalid("counts", "one Counts or several", counts)
+    rows = (
+        {
+            "snapshot": number if len(series) > 1 else None,
+            "duration (s)": one.duration,
+            "angle (rad)": one.angle,
+            "phase (rad)": one.phase,
+            "z_angle (rad)": one.z_angle if any(other.z_angle for other in series) else None,
+            "preparation": preparation,
+            "basis": basis,
+            "zeros": one.zeros[k // 3][k % 3],
+            "ones": one.ones[k // 3][k % 3],
+        }
+        for number, one in enumerate(series)
+        for k, (preparation, basis) in enumerate(SETTINGS)
+    )
+    columns.write_stamped(path, _KIND, _VERSION, rows, any(one.synthetic for one in series))
+
+
+def _outcomes(
+    table: Table, shots: FloatArray | None
+) -> tuple[FloatArray, FloatArray, list[Column | None]]:
+    """Each row's counts of 0 and of 1, and the columns that they came from."""
+    zero = table.find("p0", "p(0)", "prob0", "probability0", "pzero", "pplus")
+    one = table.find("p1", "p(1)", "prob1", "probability1", "pone", "pminus")
+    mean = table.find("expectation", "expectation value", "expval")
+    outcome, count = table.find("outcome", "result"), table.find("count", "counts")
+    used = [zero, one, mean, outcome, count, table.find(*_ZEROS), table.find(*_ONES)]
+    used.append(columns.shots_column(table))
+    if tally := columns.tallies(table, _ZEROS, _ONES, shots):
+        return *tally, used
+    if outcome and count:
+        if {"1", "-1"} <= set(outcome.texts()):
+            is_one: NDArray[Any] = outcome.numbers() < 0
+            outcome.refuse(np.abs(outcome.numbers()) != 1, "1 or -1, as in the other rows")
+        else:
+            is_one = np.array(columns.labels(outcome, _OUTCOMES))
+        number = count.whole_numbers().astype(float)
+        return number * (1 - is_one), number * is_one, used
+    column = zero or one or mean
+    if shots is None or column is None:
+        raise table.error(
+            f"its columns ({table.listing()}) do not say how often each outcome came. Give "
+            "'zeros' and 'ones'; or 'shots' with one of 'zeros', 'ones', 'p0', 'p1' and "
+            "'expectation'; or 'outcome' and 'count'."
+        )
+    values, least = columns.fractions(column), -1 if column is mean else 0
+    column.refuse((values < least) | (values > 1), f"between {least} and 1")
+    share = (1 + values) / 2 if column is mean else values if column is zero else 1 - values
+    return np.round(share * shots), shots - np.round(share * shots), used
+
+
+def _gates(
+    table: Table,
+    angle: float | None,
+    rabi_hz: float | None,
+    phase: float | None,
+    time_unit: str | None,
+    angle_unit: str | None,
+) -> list[tuple[float, float, float, float | None]]:
+    """Each row's angle, phase, Z angle and duration."""
+
+    def angles(given: float | None, *names: str) -> FloatArray | None:
+        column = table.find(*names)
+        if column is None:
+            return None if given is None else np.full(len(table), checks.finite(names[0], given))
+        if given is not None:
+            raise table.error(f"it has the {column.label}, so leave {names[0]} out.")
+        return columns.measured(column, columns.ANGLE, angle_unit)
+
+    durations = np.full(len(table), np.nan)
+    names = ("duration", "pulse duration", "pulse length", "pulse time", "gate time", "time", "t")
+    if column := table.find(*names):
+        durations = columns.measured(column, columns.TIME, time_unit, allow_blank=True)
+        column.refuse(durations < 0, "zero or more")
+    turns = angles(angle, "angle", "theta", "rotation angle", "pulse area")
+    if rabi_hz is not None:
+        if turns is not None or np.isnan(durations).any():
+            raise table.error("rabi_hz needs a duration in every row and no angle. Leave it out.")
+        turns = math.tau * checks.non_negative("rabi_hz", rabi_hz) * durations
+    if turns is None:
+        raise table.error(
+            "it does not say what the ideal gate is. Add a column 'angle (rad)', or give angle "
+            "(0 for an idle), or give rabi_hz if it has durations."
+        )
+    axes, z_angles = (
+        [0.0] * len(table) if values is None else values.tolist()
+        for values in (angles(phase, "phase", "phi"), angles(None, "z_angle"))
+    )
+    times = [None if math.isnan(time) else time for time in durations.tolist()]
+    return list(zip(turns.tolist(), axes, z_angles, times, strict=True))
+
+
+def _check_repeats(table: Table, rows: list[int], outcome_columns: list[Column | None]) -> None:
+    """Refuses to pool rows of one setting that some other column tells apart."""
+    for column in table.columns if len(rows) > 1 else ():
+        if column in outcome_columns or simplified(column.header) in _REPEATS:
+            continue
+        texts = column.texts()
+        if other := next((row for row in rows if texts[row] != texts[rows[0]]), None):
+            raise table.error(
+                f"this row repeats a gate, preparation and basis, but differs in the "
+                f"{column.label}. Rename that column 'snapshot' to keep such rows apart, or 'run' "
+                "to add them up.",
+                other,
+            )

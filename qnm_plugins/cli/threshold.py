@@ -1,0 +1,191 @@
+"""``qnm threshold``."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from qnm_plugins.cli import options
+
+if TYPE_CHECKING:
+    from qnm_plugins.experiments.thresholds.results import Sweep
+
+_JSON_VERSION = 1
+_MOST_VALUES = 1000
+
+
+def _values(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        if ":" not in text:
+            return [float(word) for word in text.replace(",", " ").split()]
+        first, last, number = text.split(":")
+        low, high, count = float(first), float(last), int(number)
+        if not (0 < low < math.inf and 0 < high < math.inf and 2 <= count <= _MOST_VALUES):
+            raise ValueError
+    except ValueError:
+        raise click.BadParameter(
+            "give numbers such as 1,2,4, or FIRST:LAST:COUNT with both ends above zero and a "
+            f"count from 2 to {_MOST_VALUES}."
+        ) from None
+    return [float(f"{low * (high / low) ** (k / (count - 1)):.6g}") for k in range(count)]
+
+
+def _distances(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
+    try:
+        return None if text is None else [int(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise click.BadParameter("give whole numbers, such as 3,5,7.") from None
+
+
+def _circuits(_context: click.Context, _parameter: click.Parameter, given: tuple[str, ...]) -> Any:
+    circuits: dict[int, str] = {}
+    for text in given:
+        distance, _, name = text.partition("=")
+        if not (name and distance.isdecimal()) or int(distance) in circuits:
+            raise click.BadParameter("give each distance once, with its file: 3=d3.stim.")
+        circuits[int(distance)] = name
+    return circuits
+
+
+@click.command()
+@options.device_argument(required=False)
+@click.option(
+    "--values",
+    callback=_values,
+    metavar="LIST",
+    help="Values of the setting: 1,2,4 or, in equal ratios, FIRST:LAST:COUNT.",
+)
+@click.option(
+    "--setting",
+    default="scale",
+    show_default=True,
+    help="The noise scale, or a numeric device setting such as two_qubit_time.",
+)
+@click.option("--code", help="A code that Stim generates.  [default: surface_code:rotated_memory_x]")
+@click.option("--distances", callback=_distances, metavar="LIST", help="[default: 3,5,7]")
+@click.option(
+    "--circuit",
+    "circuits",
+    multiple=True,
+    callback=_circuits,
+    metavar="D=FILE",
+    help="Your own ideal Stim circuit of distance D. Repeat it, and give --rounds.",
+)
+@click.option("--rounds", help="In a shot: a number, or a rule such as 3d.  [default: d]")
+@click.option(
+    "--memory",
+    type=click.Choice(["gate", "run", "shot"]),
+    default="gate",
+    show_default=True,
+    help="For how long the noise is remembered.",
+)
+@click.option("--echoes", default=0, help="π pulses on each qubit that idles through a layer.")
+@click.option(
+    "--depolarizing/--no-depolarizing",
+    default=True,
+    help="Also run depolarizing noise of equal average error (the default).",
+)
+@click.option("--decoder", default="pymatching", help="pymatching or pymatching-correlated.")
+@click.option("--max-shots", type=float, metavar="N", default=100_000, help="[default: 100000]")
+@click.option("--max-errors", type=float, metavar="N", default=1000, help="[default: 1000]")
+@click.option(
+    "--csv",
+    "path",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="threshold.csv",
+    show_default=True,
+    help="sinter's CSV file, to which shots are added and from which a sweep resumes.",
+)
+@click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@options.seed_option
+@options.plot_option
+@options.json_option
+def command(
+    device: Any,
+    values: list[float] | None,
+    code: str | None,
+    circuits: dict[int, str],
+    path: Path,
+    workers: int | None,
+    scheduler: str | None,
+    plot: Path | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Find a code's threshold on a device.
+
+    Each point stops at --max-shots or --max-errors. Run the same command again to resume it.
+    Without DEVICE, report what the --csv file holds.
+    """
+    if workers is not None and scheduler is not None:
+        raise click.UsageError("Give --workers or --scheduler, not both.")
+    if code is not None and circuits:
+        raise click.UsageError("Give --code or --circuit, not both.")
+    if (device is None) != (values is None) or (device is None and not path.exists()):
+        raise click.UsageError(
+            "Give DEVICE and --values to run a sweep, as in: qnm threshold device.toml --values "
+            "1:100:7. Give neither, and --csv FILE, to report on a saved one."
+        )
+    from qnm_plugins.experiments.thresholds.store import read
+    from qnm_plugins.experiments.thresholds.sweep import sweep
+    from qnm_plugins.plots import thresholds as plots
+
+    if values is None:
+        sweeps = read(path)
+    else:
+        if code is not None or circuits:
+            settings["code"] = circuits or code
+        executor = workers if scheduler is None else scheduler
+        try:
+            sweeps = (sweep(device, values, path=path, executor=executor, **settings),)
+        except KeyboardInterrupt:
+            click.echo(f"\nStopped. Run the same command to resume from {path}.", err=True)
+            raise click.exceptions.Exit(130) from None
+        click.echo(f"The shots are in {path}", err=True)
+    if as_json:
+        options.echo_json("threshold", _JSON_VERSION, {"sweeps": [_content(s) for s in sweeps]})
+    else:
+        for index, result in enumerate(sweeps):
+            click.echo("\n" * bool(index) + f"{plots.describe(result)}, device {result.device[:8]}")
+            _print(result)
+    if plot is not None:
+        options.save_plot(plots.plot(sweeps), plot)
+
+
+def _print(sweep: "Sweep") -> None:
+    baseline = sweep.depolarizing
+    others = {(p.distance, p.value): p.error_per_round for p in baseline.points} if baseline else {}
+    headings = [sweep.setting, "d", "shots", "errors", "error per round", "95 % interval"]
+    rows = []
+    for point in sorted(sweep.points, key=lambda point: point.value):
+        row = [f"{point.value:.6g}", point.distance, point.shots, point.errors]
+        row += [point.error_per_round, "{:.2e} to {:.2e}".format(*point.interval)]
+        rows.append(row + [others.get((point.distance, point.value), "")] * bool(others))
+    options.echo_table(headings + ["depolarizing"] * bool(others), rows)
+    click.echo()
+    if len(sweep.distances) > 1:
+        for value in sweep.values:
+            click.echo(f"Λ at {value:.6g}: {sweep.suppression(value)}")
+        click.echo()
+    click.echo(f"Threshold ({sweep.setting}): {sweep.threshold()}")
+    if baseline is not None:
+        click.echo(f"With depolarizing noise of equal error: {baseline.threshold()}")
+
+
+def _content(sweep: "Sweep") -> dict[str, Any]:
+    return dataclasses.asdict(sweep) | {
+        "points": [
+            dataclasses.asdict(p) | {"error_per_round": p.error_per_round, "interval": p.interval}
+            for p in sweep.points
+        ],
+        "threshold": dataclasses.asdict(sweep.threshold()),
+        "suppression": [
+            {"at": value, **dataclasses.asdict(sweep.suppression(value))} for value in sweep.values
+        ],
+        "depolarizing": sweep.depolarizing and _content(sweep.depolarizing),
+    }

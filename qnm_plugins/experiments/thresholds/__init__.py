@@ -1,0 +1,1 @@
+"""Logical error against noise and code distance, through sinter and PyMatching."""

@@ -1,0 +1,88 @@
+"""Echoes on the qubits that idle through a layer of a Stim circuit."""
+
+import itertools
+import math
+
+import stim
+
+from qnm_plugins.adapters.stim.reading import read
+from qnm_plugins.channels.control import duration_of
+from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.device.gates import Gate, rotation
+from qnm_plugins.device.program import Node, Operation, used_qubits
+from qnm_plugins.device.schedule import schedule, to_seconds
+from qnm_plugins.support.errors import InputError
+
+# Pulses take turns, so that their own errors do not add up in step.
+_PULSES = (("X", rotation(math.pi, 0.0, "x")), ("Y", rotation(math.pi, math.pi / 2, "y")))
+
+
+def add_echoes(circuit: stim.Circuit, device: Device, count: int) -> stim.Circuit:
+    """The circuit with `count` π pulses, spaced as in CPMG, wherever a layer has room for them.
+
+    No layer gets longer. An odd count leaves a known Pauli on the qubit, which Stim's detectors and
+    observables do not see, as they are taken relative to the noiseless circuit.
+    """
+    if not circuit.num_ticks:
+        raise InputError("Echoes are placed in layers, and this circuit has no TICK. Add TICKs.")
+    return _with_echoes(circuit, device, count, set(), set())
+
+
+def _with_echoes(
+    circuit: stim.Circuit, device: Device, count: int, before: set[int], after: set[int]
+) -> stim.Circuit:
+    """`before` and `after` are the qubits that are used before and after this circuit."""
+    parts = _parts(circuit)
+    programs = [read(part) for part in parts]
+    used = [used_qubits(program) for program in programs]
+    earlier = itertools.accumulate(used, set.union, initial=before)
+    later = list(itertools.accumulate(reversed(used), set.union, initial=after))[::-1]
+    out = stim.Circuit()
+    for part, program, own, started, needed in zip(
+        parts, programs, used, earlier, later[1:], strict=False
+    ):
+        loop = part[0]
+        if isinstance(loop, stim.CircuitRepeatBlock):
+            body = _with_echoes(loop.body_copy(), device, count, started | own, needed | own)
+            out.append(stim.CircuitRepeatBlock(loop.repeat_count, body, tag=loop.tag))
+        else:
+            out += part
+            if own:
+                out += _echoes(program, started & needed, device, count)
+    return out
+
+
+def _parts(circuit: stim.Circuit) -> list[stim.Circuit]:
+    """Each layer, each TICK and each loop as a circuit of its own."""
+    edges = {0, len(circuit)}
+    for index, item in enumerate(circuit):
+        if item.name in ("TICK", "REPEAT"):
+            edges |= {index, index + 1}
+    return [circuit[start:stop] for start, stop in itertools.pairwise(sorted(edges))]
+
+
+def _echoes(layer: list[Node], live: set[int], device: Device, count: int) -> stim.Circuit:
+    engine = engine_of(device)
+
+    def seconds(gate: Gate, qubits: tuple[int, ...]) -> float:
+        return duration_of(engine.compile(gate, qubits))
+
+    def is_blank(node: Node) -> bool:
+        """Whether it is an identity that only marks the qubit as idle."""
+        if not isinstance(node, Operation) or not isinstance(node.action, Gate):
+            return False
+        return node.action.name == "id" and not seconds(node.action, node.qubits)
+
+    length = to_seconds(schedule(layer, device).ticks)
+    pulses = list(itertools.islice(itertools.cycle(_PULSES), count))
+    by_gap: dict[float, list[str]] = {}
+    for qubit in sorted(live - used_qubits([node for node in layer if not is_blank(node)])):
+        spare = length - math.fsum(seconds(gate, (qubit,)) for _, gate in pulses)
+        if length and spare >= -1e-12 * length:
+            by_gap.setdefault(max(spare, 0.0) / count, []).append(str(qubit))
+    lines = []
+    for gap, qubits in by_gap.items():
+        targets = " ".join(qubits)
+        for index, (name, _) in enumerate(pulses):
+            lines += [f"I[wait={gap if index else gap / 2!r}s] {targets}", f"{name} {targets}"]
+    return stim.Circuit("\n".join(lines))

@@ -1,0 +1,168 @@
+"""Taking shots in seeded chunks until each point has enough.
+
+A chunk's size and seed depend only on how many shots its point already has, and chunks are counted
+in order. So the totals are the same for any number of workers, and however often a run is resumed.
+"""
+
+import functools
+import hashlib
+import json
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sinter
+import stim
+
+from qnm_plugins.device.device import Device
+from qnm_plugins.experiments.executors import Pool
+from qnm_plugins.support.cache import BoundedCache
+from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.progress import progress_bar
+from qnm_plugins.support.seeds import child_seed
+
+_SMALLEST_CHUNK = 512
+# In shots times detectors: a chunk takes seconds at most, and a batch a few megabytes.
+_LARGEST_CHUNK = 20_000_000
+_LARGEST_BATCH = 4_000_000
+
+_Sample = Callable[[int, np.random.SeedSequence], int]
+_compiled: BoundedCache[_Sample] = BoundedCache(16)
+
+
+class Job(NamedTuple):
+    """One point to sample. Circuits travel as text, so every worker sees the same digits.
+
+    Attributes:
+        circuit: Noisy; or, if there is a `device`, ideal.
+        device: Given for ``memory="shot"`` alone.
+    """
+
+    circuit: str
+    device: Device | None
+    decoder: str
+    detectors: int
+    metadata: dict[str, Any]
+    strong_id: str
+
+    def stats(self, shots: int = 0, errors: int = 0, seconds: float = 0.0) -> sinter.TaskStats:
+        return sinter.TaskStats(
+            strong_id=self.strong_id,
+            decoder=self.decoder,
+            json_metadata=self.metadata,
+            shots=shots,
+            errors=errors,
+            seconds=seconds,
+        )
+
+
+class Limits(NamedTuple):
+    """A point is done when it reaches either."""
+
+    shots: int
+    errors: int
+
+    def share(self, total: sinter.TaskStats) -> float:
+        return min(1.0, max(total.shots / self.shots, total.errors / self.errors))
+
+
+class _Chunk(NamedTuple):
+    job: Job
+    shots: int
+    seed: np.random.SeedSequence
+
+
+def strong_id(noisy: stim.Circuit, decoder: str, metadata: dict[str, Any]) -> str:
+    """What tells a point's shots from all others. The metadata holds the device's fingerprint."""
+    text = json.dumps([str(noisy), decoder, metadata], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def collect(
+    jobs: Sequence[Job],
+    totals: dict[str, sinter.TaskStats],
+    limits: Limits,
+    seed: np.random.SeedSequence,
+    pool: Pool,
+    save: Callable[[sinter.TaskStats], None],
+    progress: bool,
+) -> None:
+    """Adds to `totals`, which has an entry for each job, and passes each new chunk to `save`."""
+    sent: deque[Job] = deque()
+
+    def share(job: Job) -> float:
+        return limits.share(totals[job.strong_id])
+
+    def wave() -> Iterator[_Chunk]:
+        """For each point in turn, the chunks that its errors so far suggest it needs."""
+        for job in jobs:
+            total = totals[job.strong_id]
+            taken = total.shots
+            wanted = taken * min(16.0, limits.errors / max(total.errors, 1))
+            while taken < min(max(wanted, 1), limits.shots) and share(job) < 1:
+                size = max(_SMALLEST_CHUNK, min(taken // 4, _LARGEST_CHUNK // job.detectors))
+                size = min(size, limits.shots - taken)
+                sent.append(job)
+                yield _Chunk(job, size, child_seed(seed, int(job.strong_id[:32], 16), taken))
+                taken += size
+
+    weight = 100 / sum(job.detectors for job in jobs)
+    done, shown = weight * sum(job.detectors * share(job) for job in jobs), 0
+    with progress_bar(100, "Sampling", unit="%", show=progress) as bar:
+        while any(share(job) < 1 for job in jobs):
+            for result in pool.map(_run, wave()):
+                job = sent.popleft()
+                before = share(job)
+                # A chunk that was sent ahead of its point's last one is not needed.
+                if before < 1:
+                    stats = job.stats(*result)
+                    save(stats)
+                    totals[job.strong_id] += stats
+                    done += weight * job.detectors * (share(job) - before)
+                    bar.update(int(done) - shown)
+                    shown = int(done)
+
+
+def _run(chunk: _Chunk) -> tuple[int, int, float]:
+    """The shots, the errors and the seconds of one chunk."""
+    start, job = time.monotonic(), chunk.job
+    # Threads of one Dask worker must not share a decoder.
+    key = job.strong_id, threading.get_ident()
+    sample = _compiled.get(key, functools.partial(_compile, job))
+    batch = max(256, _LARGEST_BATCH // job.detectors)
+    errors = sum(
+        sample(min(batch, chunk.shots - first), child_seed(chunk.seed, first))
+        for first in range(0, chunk.shots, batch)
+    )
+    return chunk.shots, errors, time.monotonic() - start
+
+
+def _compile(job: Job) -> _Sample:
+    circuit = stim.Circuit(job.circuit)
+    if job.device is not None:
+        # Imported here, so that other sweeps do not wait for numba.
+        from qnm_plugins.adapters.stim.sinter_sampler import SinterSampler
+
+        task = sinter.Task(circuit=circuit, decoder=job.decoder, json_metadata=job.metadata)
+        compiled = SinterSampler(job.device, decoder=job.decoder).compiled_sampler_for_task(task)
+        return lambda shots, seed: compiled.sample(shots, seed=seed).errors
+    try:
+        model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    except ValueError as error:
+        raise InputError(
+            f"PyMatching cannot decode the circuit of distance {job.metadata['d']}: "
+            f"{str(error).splitlines()[0]} Use a code whose errors each flip at most two "
+            "detectors of a kind, or pass qnm.stim.add_noise's circuit to another decoder."
+        ) from None
+    decoder = sinter.BUILT_IN_DECODERS[job.decoder].compile_decoder_for_dem(dem=model)
+
+    def sample(shots: int, seed: np.random.SeedSequence) -> int:
+        sampler = circuit.compile_detector_sampler(seed=int(seed.generate_state(1, np.uint64)[0]))
+        events, flips = sampler.sample(shots, bit_packed=True, separate_observables=True)
+        guesses = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+        return int(np.any(guesses != flips, axis=1).sum())
+
+    return sample

@@ -1,0 +1,203 @@
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+import sinter
+import stim
+
+import qnm_plugins as qnm
+from qnm_plugins.experiments.thresholds.store import journal
+from tests.experiments.cluster import local_client
+from tests.experiments.thresholds.studies import UNIFORM, small_sweep
+
+ROOT = Path(__file__).parents[3]
+LONG = {"max_shots": 400_000, "max_errors": 10**6}
+
+
+def counts(path):
+    """Each row without its time. Equal lists hold the same chunks, once each."""
+    rows = [line.split(",") for line in path.read_text().splitlines()[1:]]
+    return sorted((row[5], int(row[0]), int(row[1])) for row in rows)
+
+
+def wait_for_rows(path, rows):
+    deadline = time.monotonic() + 300
+    while not (path.exists() and path.read_bytes().count(b"\n") > rows):
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    path = tmp_path_factory.mktemp("whole") / "shots.csv"
+    result = small_sweep(path=path, **LONG)
+    assert [point.shots for point in result.points] == [LONG["max_shots"]] * 4
+    return result, counts(path)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "shots.csv"
+
+
+def test_sinter_reads_the_file_and_so_do_we(path):
+    result = small_sweep(path=path, depolarizing=True)
+    assert qnm.thresholds.read(path) == (result,)
+    theirs = {
+        (s.json_metadata["d"], s.json_metadata["value"], s.shots, s.errors)
+        for s in sinter.read_stats_from_csv_files(path)
+        if s.json_metadata["noise"] == "device"
+    }
+    assert theirs == {(p.distance, p.value, p.shots, p.errors) for p in result.points}
+
+
+def test_a_finished_sweep_takes_no_more_shots_and_a_longer_one_takes_new_ones(path):
+    first = small_sweep(path=path, max_shots=512)
+    saved = path.read_bytes()
+    assert small_sweep(path=path, max_shots=512, seed=None) == first
+    assert path.read_bytes() == saved
+    longer = small_sweep(path=path, max_shots=1024)
+    assert longer == small_sweep(max_shots=1024)
+    assert [p.errors for p in longer.points] != [2 * p.errors for p in first.points]
+
+
+def test_devices_are_never_mixed(path):
+    # The two differ below the six digits that Stim prints.
+    other = UNIFORM.replace(readout_error=1e-3 * (1 + 1e-9))
+    results = tuple(small_sweep(device, path=path) for device in (UNIFORM, other))
+    assert results == (small_sweep(UNIFORM), small_sweep(other))
+    assert results[0].device != results[1].device
+    assert qnm.thresholds.read(path) == results
+
+
+def test_an_edited_circuit_starts_afresh(path):
+    code = {d: stim.Circuit.generated("repetition_code:memory", distance=d, rounds=3) for d in (3, 5)}
+    options = {"code": code, "distances": None, "rounds": 3}
+    small_sweep(path=path, **options)
+    code[5] = stim.Circuit("X 0\nTICK") + code[5]
+    result = small_sweep(path=path, **options)
+    assert result == small_sweep(**options)
+    with pytest.warns(qnm.AccuracyWarning, match="sampled again"):
+        assert qnm.thresholds.read(path) == (result,)
+
+
+def test_a_file_cut_at_any_byte_resumes_to_the_same_shots(path):
+    options = {"values": [60], "distances": [3], "max_shots": 1024, "path": path}
+    whole = small_sweep(**options)
+    data, rows = path.read_bytes(), counts(path)
+    for cut in (*range(0, len(data), 37), *range(len(data) - 6, len(data))):
+        path.write_bytes(data[:cut])
+        assert small_sweep(**options) == whole
+        assert counts(path) == rows
+        assert sinter.read_stats_from_csv_files(path)[0].shots == 1024
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+def test_a_killed_script_leaves_no_worker_and_resumes(path, undisturbed):
+    script = path.with_name("plain.py")
+    script.write_text(
+        f"import sys\nsys.path.insert(0, {str(ROOT)!r})\n"
+        "from tests.experiments.thresholds.studies import small_sweep\n"
+        f"small_sweep(path={str(path)!r}, executor=2, max_shots=10**9, max_errors=10**9)\n"
+    )
+    with subprocess.Popen([sys.executable, script], stderr=subprocess.DEVNULL) as process:
+        try:
+            wait_for_rows(path, 20)
+            children = psutil.Process(process.pid).children()
+        finally:
+            process.send_signal(signal.SIGKILL)
+    assert len(children) >= 2
+    deadline = time.monotonic() + 60
+    while any(map(is_running, children)):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    assert 20 <= len(counts(path)) < len(undisturbed[1])
+    assert (small_sweep(path=path, **LONG), counts(path)) == undisturbed
+
+
+def is_running(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_sweep_that_loses_a_dask_worker(path, undisturbed):
+    rows_at_loss = []
+
+    def kill_a_worker(pid):
+        wait_for_rows(path, 20)
+        psutil.Process(pid).kill()
+        rows_at_loss.append(len(counts(path)))
+
+    with local_client() as client:
+        victim = next(iter(client.cluster.workers.values())).pid
+        killer = threading.Thread(target=kill_a_worker, args=(victim,))
+        killer.start()
+        result = small_sweep(path=path, executor=client, **LONG)
+        killer.join()
+    assert rows_at_loss[0] < len(undisturbed[1])
+    assert (result, counts(path)) == undisturbed
+
+
+def test_shot_memory_on_a_scheduler_gives_the_local_result():
+    device = UNIFORM.replace(shared_dephasing=qnm.OrnsteinUhlenbeck(500, 1e-3))
+    options = {"values": [30], "distances": [3], "memory": "shot"}
+    with local_client(processes=False) as client:
+        remote = small_sweep(device, executor=client.scheduler.address, **options)
+    assert remote == small_sweep(device, **options)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX locks")
+def test_two_sweeps_cannot_share_a_file(path):
+    with journal(path), pytest.raises(qnm.InputError, match="another sweep"):
+        small_sweep(path=path)
+
+
+def test_files_add_up_and_other_rows_are_left_alone(path, tmp_path):
+    other = tmp_path / "other.csv"
+    foreign = sinter.TaskStats(strong_id="ab", decoder="x", json_metadata={"d": 3}, shots=5)
+    other.write_text(f"{sinter.CSV_HEADER}\n{foreign.to_csv_line()}")
+    a, b = small_sweep(path=path), small_sweep(path=other, seed=2)
+    assert foreign in sinter.read_stats_from_csv_files(other)
+    joined = tmp_path / "joined.csv"
+    joined.write_text(path.read_text() + other.read_text())
+    (both,) = qnm.thresholds.read(path, other)
+    assert qnm.thresholds.read(joined) == (both,)
+    assert both.points[0].errors == a.points[0].errors + b.points[0].errors
+    with pytest.raises(qnm.InputError, match="twice"):
+        qnm.thresholds.read(path, path)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: "frequency,density\n1,2", "not sinter's CSV"),
+        (lambda text: "my notes", "not sinter's CSV"),
+        (lambda text: text.replace('""qnm"":1', '""qnm"":2'), "Upgrade"),
+        (lambda text: text.replace("512,", "5x2,", 1), "line 2: this row is damaged"),
+        (lambda text: text.replace("512,", "1,", 1), "line 2: this row is damaged"),
+        (lambda text: text.replace('""echoes""', '""e""'), "line 2: The metadata lacks"),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_refused_and_untouched(path, change, message):
+    small_sweep(path=path, max_shots=512)
+    path.write_text(content := change(path.read_text()))
+    for use in (qnm.thresholds.read, lambda path: small_sweep(path=path)):
+        with pytest.raises(qnm.InputError, match=message):
+            use(path)
+    assert path.read_text() == content
+
+
+def test_the_stored_file_of_version_1_still_reads():
+    (result,) = qnm.thresholds.read(ROOT / "tests" / "stored" / "threshold_v1.csv")
+    assert (result.setting, result.code, result.rounds) == ("scale", "repetition_code:memory", "d")
+    assert (result.memory, result.echoes, result.decoder) == ("gate", 0, "pymatching")
+    assert result.points[0] == qnm.thresholds.Point(3, 30.0, 3, 512, ERRORS)
+    assert result.depolarizing.values == (30.0, 60.0)
+    assert result.device == small_sweep(max_shots=1).device

@@ -41,7 +41,12 @@ _Run = list[int | Control]
 
 
 def place_noise(
-    program: Sequence[Node], device: Device, memory: str, qubits: Iterable[int] = ()
+    program: Sequence[Node],
+    device: Device,
+    memory: str,
+    qubits: Iterable[int] = (),
+    *,
+    open_layers: bool = False,
 ) -> list[Placed]:
     """The program's nodes in their order, with `Error` nodes between them and inside their bodies.
 
@@ -54,13 +59,14 @@ def place_noise(
         device: What it runs on.
         memory: "gate" or "run".
         qubits: Qubits that idle although the program does not use them.
+        open_layers: As in `schedule`.
     """
     if one_of("memory", memory, MEMORIES) == "shot":
         raise InputError(
             "memory='shot' draws new noise for every shot, so no fixed circuit can hold it. Use "
             "qnm.aer.simulator or qnm.cirq.simulator with it, or qnm.stim.detector_sampler."
         )
-    timed = schedule(program, device, qubits)
+    timed = schedule(program, device, qubits, open_layers=open_layers)
     placer = _Placer(engine_of(device), memory == "run", timed.qubits)
     return placer.closed(timed.items, timed.qubits)
 
@@ -87,7 +93,7 @@ class _Placer:
         out: list[Placed] = []
         for item in items:
             if type(item) is Window:
-                _extend(self.runs[item.qubit], item.ticks)
+                self.wait(item)
             elif type(item) is Play:
                 self.play(item, out)
             elif type(item) is Operation:
@@ -105,6 +111,19 @@ class _Placer:
                 bodies = [self.closed(body, qubits) for body in item.bodies]
                 out.append(item.node._replace(bodies=bodies))
         return out
+
+    def wait(self, window: Window) -> None:
+        run = self.runs[window.qubit]
+        if window.ticks > 0:
+            _extend(run, window.ticks)
+            return
+        # The run is empty if the loop's edge has cut the window that this would shorten.
+        for index in range(len(run) - 1, -1, -1):
+            piece = run[index]
+            if isinstance(piece, int):
+                left = piece + window.ticks
+                run[index : index + 1] = [left] if left > 0 else []
+                return
 
     def play(self, play: Play, out: list[Placed]) -> None:
         qubits, control = play.qubits, play.control

@@ -42,7 +42,11 @@ def to_seconds(ticks: int) -> float:
 
 
 class Window(NamedTuple):
-    """A qubit idles. It stands just before whatever ends it; only a body's edge splits one."""
+    """A qubit idles. It stands just before whatever ends it; only a body's edge splits one.
+
+    With `open_layers` alone, `ticks` is negative for an operation that starts within a loop's last
+    layer: it takes back the end of the idle that the body gave the qubit.
+    """
 
     qubit: int
     start: int
@@ -103,14 +107,21 @@ class Schedule(NamedTuple):
     qubits: tuple[int, ...]
 
 
-def schedule(program: Sequence[Node], device: Device, qubits: Iterable[int] = ()) -> Schedule:
+def schedule(
+    program: Sequence[Node],
+    device: Device,
+    qubits: Iterable[int] = (),
+    *,
+    open_layers: bool = False,
+) -> Schedule:
     """Times a program, keeping its order.
 
     The qubits that it uses, and any more in `qubits`, idle from time zero to the end whenever they
-    are not busy. Nothing follows a measurement that is the last operation on its qubit.
+    are not busy. Nothing follows a measurement that is the last operation on its qubit. With
+    `open_layers`, what follows a loop joins the layer that the loop's last barrier began.
     """
     live = tuple(sorted(used_qubits(program).union(qubits)))
-    clock = _Clock(engine_of(device), live, {})
+    clock = _Clock(engine_of(device), live, {}, open_layers)
     final = _final_measurements(program)
     for index, node in enumerate(program):
         clock.add(node, final.get(index, ()))
@@ -137,11 +148,16 @@ class _Clock:
     """Times one body."""
 
     def __init__(
-        self, engine: Engine, qubits: Sequence[int], compiled: dict[Hashable, tuple[Control, int]]
+        self,
+        engine: Engine,
+        qubits: Sequence[int],
+        compiled: dict[Hashable, tuple[Control, int]],
+        open_layers: bool,
     ) -> None:
         self.engine = engine
         self.qubits = qubits
         self.compiled = compiled
+        self.open_layers = open_layers
         self.items: list[Timed] = []
         self.free = dict.fromkeys(qubits, 0)
         self.idle_since = dict.fromkeys(qubits, 0)
@@ -177,12 +193,16 @@ class _Clock:
             qubits = self.live(node.qubits)
             start = self.meet(qubits, self.written if node.qubits is None else _reads(node.body))
             (body,), period = self.bodies([node.body], qubits, start, node.count)
-            self.items.append(TimedRepeat(node, start, period, body))
+            self.items.append(TimedRepeat(node, start, period, body.items))
+            if self.open_layers and node.count and keeps_layer_open(node):
+                last = start + (node.count - 1) * period
+                self.floor = last + body.floor
+                self.free = {qubit: last + time for qubit, time in body.free.items()}
         elif type(node) is Branch:
             qubits = self.live(node.qubits)
             start = self.meet(qubits, _reads([node]))
             bodies, ticks = self.bodies(node.bodies, qubits, start, 1)
-            self.items.append(TimedBranch(node, start, ticks, bodies))
+            self.items.append(TimedBranch(node, start, ticks, [body.items for body in bodies]))
 
     def play(self, gate: Gate, qubits: tuple[int, ...], operation: Operation | None) -> None:
         key = (gate, self.engine.profile(qubits))
@@ -255,9 +275,9 @@ class _Clock:
 
     def bodies(
         self, bodies: Sequence[Sequence[Node]], qubits: Sequence[int], start: int, count: int
-    ) -> tuple[list[list[Timed]], int]:
+    ) -> tuple[list["_Clock"], int]:
         """Times bodies to one length, and lets `count` times that length pass."""
-        clocks = [_Clock(self.engine, qubits, self.compiled) for _ in bodies]
+        clocks = [_Clock(self.engine, qubits, self.compiled, self.open_layers) for _ in bodies]
         for clock, body in zip(clocks, bodies, strict=True):
             for node in body:
                 clock.add(node)
@@ -266,7 +286,7 @@ class _Clock:
             clock.idle_until(qubits, ticks)
             self.written.update(dict.fromkeys(clock.written, start + count * ticks))
         self.occupy(qubits, start + count * ticks, busy=True)
-        return [clock.items for clock in clocks], ticks
+        return clocks, ticks
 
     def live(self, qubits: Sequence[int] | None) -> Sequence[int]:
         return self.qubits if qubits is None else [qubit for qubit in qubits if qubit in self.free]
@@ -289,7 +309,7 @@ class _Clock:
     def idle_until(self, qubits: Iterable[int], time: int) -> None:
         for qubit in qubits:
             since = self.idle_since[qubit]
-            if time - since >= _SHORTEST_WINDOW:
+            if abs(time - since) >= _SHORTEST_WINDOW:
                 self.items.append(Window(qubit, since, time - since))
             self.idle_since[qubit] = time
 
@@ -305,6 +325,16 @@ class _Clock:
 def is_virtual(control: Control) -> bool:
     """Whether the control of a `Play` is a bare virtual Z, which is exact."""
     return len(control) == 1 and control[0].duration == 0
+
+
+def keeps_layer_open(loop: Repeat) -> bool:
+    """Whether a loop is on all qubits and has layers, so that its last one may stay open."""
+    return loop.qubits is None and any(
+        keeps_layer_open(node)
+        if type(node) is Repeat
+        else type(node) is Barrier and node.qubits is None
+        for node in loop.body
+    )
 
 
 def _reads(program: Sequence[Node]) -> list[Hashable]:

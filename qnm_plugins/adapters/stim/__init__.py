@@ -1,0 +1,1 @@
+"""Stim: noisy circuits, and samplers whose noise is remembered through a shot."""

@@ -1,0 +1,1 @@
+"""The Cirq adapter: reads circuits into neutral nodes, and writes channels back."""

@@ -1,0 +1,88 @@
+"""Noise for a circuit with symbols, placed once their values are known."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import cirq
+
+from qnm_plugins.adapters.cirq.qubits import QubitIndices
+from qnm_plugins.adapters.cirq.reading import NOISE_TAG
+
+Layers = list[list[cirq.Moment]]
+Placement = Callable[[Sequence[cirq.Moment], QubitIndices], Layers]
+
+
+def deferred_layers(
+    moments: Sequence[cirq.Moment], indices: QubitIndices, place: Placement
+) -> Layers:
+    """One operation that resolves to the noisy circuit, then the measurements that end it.
+
+    An angle sets a duration, and so the idle time of every other qubit: no part can be placed early.
+    Closing measurements stay outside, so that a simulator can still sample them all from one state.
+    """
+    closing = [moments[-1]] if all(_is_plain_measurement(op) for op in moments[-1]) else []
+    pending = Deferred(tuple(moments), dict(indices), place, bool(closing))
+    layers: Layers = [[cirq.Moment(pending.with_tags(NOISE_TAG))], *([] for _ in moments[1:])]
+    for moment in closing:
+        layers[-1].append(cirq.Moment(_measurements(place([moment], indices)[0])))
+    return layers
+
+
+class Deferred(cirq.Operation):
+    """Ideal moments with symbols, which resolve to a subcircuit with their noise."""
+
+    def __init__(
+        self,
+        moments: tuple[cirq.Moment, ...],
+        indices: dict[cirq.Qid, int],
+        place: Placement,
+        omits_closing: bool,
+    ) -> None:
+        self._moments = moments
+        self._indices = indices
+        self._place = place
+        self._omits_closing = omits_closing
+        self._held = cirq.FrozenCircuit.from_moments(*moments[: len(moments) - omits_closing])
+
+    @property
+    def qubits(self) -> tuple[cirq.Qid, ...]:
+        return tuple(self._indices)
+
+    def with_qubits(self, *new_qubits: cirq.Qid) -> "Deferred":
+        renamed = dict(zip(self.qubits, new_qubits, strict=True))
+        moments = tuple(moment.transform_qubits(renamed) for moment in self._moments)
+        indices = dict(zip(new_qubits, self._indices.values(), strict=True))
+        return Deferred(moments, indices, self._place, self._omits_closing)
+
+    def _measurement_key_objs_(self) -> frozenset[cirq.MeasurementKey]:
+        return cirq.measurement_key_objs(self._held)
+
+    def _control_keys_(self) -> frozenset[cirq.MeasurementKey]:
+        return cirq.control_keys(self._held)
+
+    def _parameter_names_(self) -> frozenset[str]:
+        return frozenset(cirq.parameter_names(self._held))
+
+    def _resolve_parameters_(self, resolver: Any, recursive: bool) -> cirq.Operation:
+        moments = tuple(cirq.resolve_parameters(m, resolver, recursive) for m in self._moments)
+        if any(map(cirq.is_parameterized, moments)):
+            return Deferred(moments, self._indices, self._place, self._omits_closing)
+        *layers, last = self._place(moments, self._indices)
+        if self._omits_closing:
+            last = [m.without_operations_touching(_measured_qubits(m)) for m in last]
+        return cirq.CircuitOperation(cirq.FrozenCircuit(layers, last))
+
+    def __repr__(self) -> str:
+        return f"<noisy circuit, once {', '.join(sorted(self._parameter_names_()))} resolved>"
+
+
+def _is_plain_measurement(operation: cirq.Operation) -> bool:
+    return isinstance(operation.gate, cirq.MeasurementGate)
+
+
+def _measurements(moments: Sequence[cirq.Moment]) -> list[cirq.Operation]:
+    return [op for moment in moments for op in moment if _is_plain_measurement(op)]
+
+
+def _measured_qubits(moment: cirq.Moment) -> list[cirq.Qid]:
+    return [qubit for operation in _measurements([moment]) for qubit in operation.qubits]

@@ -1,0 +1,143 @@
+"""The noise model, and `add_noise`."""
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import cirq
+
+from qnm_plugins.adapters.cirq.deferred import Layers, deferred_layers
+from qnm_plugins.adapters.cirq.qubits import QubitIndices, checked_indices, number_qubits
+from qnm_plugins.adapters.cirq.reading import checked_circuit, read, refuse_noisy
+from qnm_plugins.adapters.cirq.writing import Writer
+from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.device.placement import place_noise
+from qnm_plugins.support.errors import InputError
+
+
+def noise_model(
+    device: Device, *, memory: str = "gate", qubit_indices: QubitIndices | None = None
+) -> cirq.NoiseModel:
+    """The device as a noise model, for Cirq's simulators and `cirq.Circuit.with_noise`.
+
+    The model must see the whole circuit to time it, so `run` in Cirq's own simulators simulates
+    every repetition anew. `simulator` gives the same statistics far sooner.
+
+    Args:
+        device: What the circuits run on.
+        memory: "gate" for a channel after each gate and idle window, or "run" for one channel for
+            each qubit's run of single-qubit gates and idles.
+        qubit_indices: The device's index for every qubit. By default it is a `cirq.LineQubit`'s x.
+            Other qubits need it if the device has settings for particular qubits or pairs.
+    """
+    return DeviceNoiseModel(device, memory, qubit_indices)
+
+
+def add_noise(
+    circuit: cirq.AbstractCircuit,
+    device: Device,
+    memory: str = "gate",
+    *,
+    qubit_indices: QubitIndices | None = None,
+) -> cirq.Circuit:
+    """A new circuit with the device's channels and readout errors, for a noiseless simulator.
+
+    Subcircuits are unrolled, and gates on three or more qubits are decomposed. A circuit with
+    symbols gets its channels when they are resolved.
+
+    Args:
+        circuit: The ideal circuit. Noise channels that it holds are kept.
+        device: What it runs on.
+        memory: As in `noise_model`.
+        qubit_indices: As in `noise_model`.
+    """
+    model = DeviceNoiseModel(device, memory, qubit_indices)
+    layers = model.noisy_moments(checked_circuit(circuit), sorted(circuit.all_qubits()))
+    return cirq.Circuit([moment for layer in layers for moment in layer], tags=circuit.tags)
+
+
+@cirq.value_equality
+class DeviceNoiseModel(cirq.NoiseModel):
+    """What `noise_model` returns."""
+
+    def __init__(self, device: Device, memory: str, qubit_indices: QubitIndices | None) -> None:
+        # An empty program checks the device and the memory.
+        place_noise([], device, memory)
+        self._device = device
+        self._memory = memory
+        self._indices = checked_indices(qubit_indices)
+        self._latest: tuple[Any, tuple[cirq.Moment, ...], Layers] | None = None
+
+    def noisy_moments(
+        self, moments: Iterable[cirq.Moment], system_qubits: Sequence[cirq.Qid]
+    ) -> Layers:
+        """For each moment: the idle noise that it ends, the moment itself, and its gates' noise."""
+        given = tuple(moments)
+        # Simulators ask again for each repetition. Equal moments may differ: X**2.5 == X**0.5.
+        key = (tuple(system_qubits), tuple(map(id, given)))
+        latest = self._latest
+        if latest is None or latest[0] != key:
+            latest = self._latest = key, given, self._layers(given, system_qubits)
+        if _caller_skips_measurements():
+            return _readout_as_rotations(given, self._numbered(system_qubits), self._device)
+        return [list(layer) for layer in latest[2]]
+
+    def _numbered(self, qubits: Iterable[cirq.Qid]) -> dict[cirq.Qid, int]:
+        return number_qubits(qubits, self._device, self._indices)
+
+    def _layers(self, moments: Sequence[cirq.Moment], system_qubits: Sequence[cirq.Qid]) -> Layers:
+        if not moments:
+            return []
+        indices = self._numbered(set(system_qubits).union(*(moment.qubits for moment in moments)))
+        if not any(map(cirq.is_parameterized, moments)):
+            return self._place(moments, indices)
+        for moment in moments:
+            for operation in moment:
+                refuse_noisy(operation)
+        return deferred_layers(moments, indices, self._place)
+
+    def _place(self, moments: Sequence[cirq.Moment], indices: QubitIndices) -> Layers:
+        placed = place_noise(read(moments, indices), self._device, self._memory, indices.values())
+        return Writer(engine_of(self._device), indices).layers(placed)
+
+    def _measurement_key_names_(self) -> frozenset[str]:
+        # Without a key, the density-matrix simulator cuts a circuit at measurements and symbols,
+        # qubit by qubit, and shows the model each part alone. Idle times are then lost.
+        return frozenset({"qnm"})
+
+    def _value_equality_values_(self) -> Any:
+        indices = None if self._indices is None else frozenset(self._indices.items())
+        return self._device, self._memory, indices
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DeviceNoiseModel, (self._device, self._memory, self._indices)
+
+    def __repr__(self) -> str:
+        indices = "" if self._indices is None else f", qubit_indices={self._indices!r}"
+        return f"qnm_plugins.cirq.noise_model({self._device!r}, memory={self._memory!r}{indices})"
+
+
+def _caller_skips_measurements() -> bool:
+    """Whether a Cirq simulator is about to sample a circuit that holds only measurements.
+
+    It then samples the state with the ideal measurements, whatever the model returns, and only its
+    own argument tells that case from `with_noise` or `simulate`.
+    """
+    return bool(sys._getframe(2).f_locals.get("all_measurements_are_terminal"))
+
+
+def _readout_as_rotations(
+    moments: Sequence[cirq.Moment], indices: QubitIndices, device: Device
+) -> Layers:
+    """Rotations of |0⟩ that give ideal measurements the device's P(1|0)."""
+    rotations: dict[cirq.Qid, cirq.Operation] = {}
+    for qubit in (qubit for moment in moments for qubit in moment.qubits):
+        flip = engine_of(device).qubit(indices[qubit]).readout_flips[0]
+        if flip and qubit in rotations:
+            raise InputError(
+                "Cirq's simulators leave out readout errors when a circuit only measures, and "
+                f"measures {qubit!r} twice. Use qnm.cirq.simulator or qnm.cirq.add_noise."
+            )
+        rotations[qubit] = cirq.ry(2 * math.asin(math.sqrt(flip))).on(qubit)
+    return [[cirq.Moment(rotations.values())]]

@@ -1,0 +1,1 @@
+"""Qiskit circuits in, channels and trajectories out, for Aer."""

@@ -1,0 +1,140 @@
+"""What the backends of all three memories share: options, sweeps, seeds and jobs."""
+
+import datetime
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.result import Result
+from qiskit.result.models import ExperimentResult
+from qiskit_aer import AerSimulator
+from qiskit_aer.jobs import AerJob
+
+from qnm_plugins.adapters.aer.gates import checked_dt
+from qnm_plugins.adapters.aer.reading import checked_circuit
+from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.support.checks import instance, invalid, real_array, whole
+from qnm_plugins.support.errors import InputError, suggestion
+from qnm_plugins.support.progress import progress_bar
+from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+
+Options = dict[str, Any]
+
+
+class DeviceSimulator(AerSimulator):
+    """Gives each circuit the device's noise, and runs it with a random stream of its own."""
+
+    def __init__(self, device: Device, dt: float | None, seed: Seed, aer_options: Options) -> None:
+        engine_of(device)
+        if seed is not None and aer_options.get("seed_simulator") is not None:
+            raise InputError("Both seed and seed_simulator are given. Keep one.")
+        self._device = device
+        self._root = None if seed is None else root_seed(seed)
+        super().__init__(**aer_options)
+        self._dt = checked_dt(getattr(aer_options.get("target"), "dt", None) if dt is None else dt)
+
+    def set_option(self, key: str, value: Any) -> None:
+        self._check_option(key, value)
+        super().set_option(key, value)
+
+    def _check_option(self, key: str, value: Any) -> None:
+        if key == "noise_model" and value is not None:
+            raise InputError(
+                "This simulator takes its noise from the device, and no noise_model besides. "
+                "Append further errors to the circuit, or set them in the device."
+            )
+        if key == "memory" and isinstance(value, str):
+            raise InputError(
+                "Here memory is Aer's option to keep each shot's result. Choose how long noise is "
+                f"remembered with qnm.aer.simulator(device, memory={value!r})."
+            )
+        if key not in self.options and not hasattr(self._configuration, key):
+            raise InputError(f"Aer has no option {key!r}. {suggestion(key, self.options)}")
+
+    def run(
+        self,
+        circuits: QuantumCircuit | Sequence[QuantumCircuit],
+        parameter_binds: Sequence[Mapping[Any, Any]] | None = None,
+        **run_options: Any,
+    ) -> AerJob:
+        """As ``AerSimulator.run``, for ideal circuits. The job is finished when it is returned."""
+        start = time.perf_counter()
+        listed = list(circuits) if isinstance(circuits, list | tuple) else [circuits]
+        results = self._each(self._experiment, listed, parameter_binds, run_options)
+        failures = [each.status for each in results if not each.success]
+        result = Result(
+            backend_name=self.name,
+            backend_version=self.backend_version,
+            job_id=str(uuid.uuid4()),
+            success=not failures,
+            results=results,
+            date=datetime.datetime.now().isoformat(),
+            status=" ".join(failures) or "COMPLETED",
+            metadata={},
+            time_taken=time.perf_counter() - start,
+        )
+        job = AerJob(self, result.job_id, lambda *_: result, circuits=listed)
+        job.submit()
+        return job
+
+    def _experiment(
+        self, circuit: QuantumCircuit, seed: np.random.SeedSequence, options: Options
+    ) -> ExperimentResult:
+        """Runs one circuit without parameters. `options` has shots, method and memory."""
+        raise NotImplementedError
+
+    def _each(self, run: Any, circuits: list[Any], binds: Any, run_options: Options) -> list[Any]:
+        """Calls `run`, which is like `_experiment`, for each point of each circuit's sweep."""
+        options = {
+            key: self.options[key] for key in ("shots", "method", "memory", "seed_simulator")
+        }
+        options |= {key: value for key, value in run_options.items() if value is not None}
+        for key in ("noise_model", "method", "memory"):
+            self._check_option(key, options.get(key))
+        options["shots"] = whole("shots", options["shots"], 1)
+        seed = options.pop("seed_simulator")
+        root = root_seed(self._root if seed is None else whole("seed_simulator", seed))
+        binds = binds or [{}] * len(circuits)
+        if not isinstance(binds, list | tuple) or len(binds) != len(circuits):
+            raise invalid("parameter_binds", "a list with one dict for each circuit", binds)
+        points = [
+            (circuit, point)
+            for circuit, sweep in zip(map(checked_circuit, circuits), binds, strict=True)
+            for point in _points(circuit, sweep)
+        ]
+        results = []
+        with progress_bar(len(points), "Running", unit="circuit", show=len(points) > 1) as bar:
+            # Aer's own seeds for the circuits of a job overlap beyond 2113 shots.
+            for index, (circuit, point) in enumerate(points):
+                results.append(run(_assigned(circuit, point), child_seed(root, index), options))
+                bar.update()
+        return results
+
+
+def _points(circuit: QuantumCircuit, sweep: Any) -> list[dict[Any, float]]:
+    instance("An entry of parameter_binds", sweep, Mapping, "a dict from parameters to lists")
+    missing = [parameter.name for parameter in circuit.parameters if parameter not in sweep]
+    if missing:
+        raise InputError(
+            f"The circuit has parameters with no value: {', '.join(missing)}. Bind them with "
+            "assign_parameters, or give each a list of values in parameter_binds."
+        )
+    columns = [real_array(p.name, sweep[p]).ravel().tolist() for p in circuit.parameters]
+    if len(lengths := set(map(len, columns))) > 1:
+        raise invalid("The lengths of the lists in parameter_binds", "equal", sorted(lengths))
+    rows = zip(*columns, strict=True) if columns else [()]
+    return [dict(zip(circuit.parameters, row, strict=True)) for row in rows]
+
+
+def _assigned(circuit: QuantumCircuit, point: dict[Any, float]) -> QuantumCircuit:
+    if not point:
+        return circuit
+    # A delay in dt takes only integers.
+    assigned = circuit.assign_parameters(
+        {p: int(v) if v.is_integer() else v for p, v in point.items()}
+    )
+    assigned.name = circuit.name
+    return assigned

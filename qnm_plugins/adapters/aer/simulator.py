@@ -1,0 +1,98 @@
+"""`simulator`, and what it returns for the memories "gate" and "run"."""
+
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import Instruction, QuantumCircuit
+from qiskit.result.models import ExperimentResult
+from qiskit_aer import AerError
+from qiskit_aer.noise.noise_model import QuantumErrorLocation
+
+from qnm_plugins.adapters.aer.backend import DeviceSimulator, Options
+from qnm_plugins.adapters.aer.errors import ChannelModel, aer_error, readout_error
+from qnm_plugins.adapters.aer.reading import read
+from qnm_plugins.adapters.aer.writing import write
+from qnm_plugins.channels.channel import Channel
+from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.device.placement import MEMORIES, Error, place_noise
+from qnm_plugins.support.checks import one_of
+from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.seeds import Seed
+
+
+def simulator(
+    device: Device,
+    memory: str = "gate",
+    *,
+    seed: Seed = None,
+    repetition_period: float | None = None,
+    dt: float | None = None,
+    **aer_options: Any,
+) -> DeviceSimulator:
+    """An ``AerSimulator`` that runs ideal circuits with the device's noise.
+
+    It covers all that `add_noise` does, and needs no transpiling.
+
+    Args:
+        device: What the circuits run on. A qubit's index is its position in ``circuit.qubits``.
+        memory: "gate" or "run" as in `add_noise`, or "shot" for one trajectory of the noise through
+            each whole shot.
+        seed: Fixes the result of every run that has no ``seed_simulator``.
+        repetition_period: With "shot", the seconds from the start of one shot to the next, over
+            which slow noise drifts. By default shots are independent.
+        dt: The length in seconds of the unit "dt". By default that of the option ``target``.
+        **aer_options: Those of ``AerSimulator``, apart from ``noise_model``.
+    """
+    if one_of("memory", memory, MEMORIES) == "shot":
+        # Only this memory needs the trajectory kernels.
+        from qnm_plugins.adapters.aer.shots import TrajectorySimulator
+
+        return TrajectorySimulator(device, repetition_period, dt, seed, aer_options)
+    if repetition_period is not None:
+        raise InputError(
+            f"With memory={memory!r} no noise lasts from one shot to the next, so there is no use "
+            "for repetition_period. Leave it out, or use memory='shot'."
+        )
+    return ChannelSimulator(device, memory, dt, seed, aer_options)
+
+
+class ChannelSimulator(DeviceSimulator):
+    """The backend for the memories "gate" and "run"."""
+
+    def __init__(
+        self, device: Device, memory: str, dt: float | None, seed: Seed, aer_options: Options
+    ) -> None:
+        self._memory = memory
+        super().__init__(device, dt, seed, aer_options)
+
+    def _experiment(
+        self, circuit: QuantumCircuit, seed: np.random.SeedSequence, options: Options
+    ) -> ExperimentResult:
+        noisy, model = self._noisy(circuit, "stabilizer" in options["method"])
+        # Aer seeds shot k with this number plus k, so nearby numbers would share their shots.
+        number = int(seed.generate_state(1, np.uint64)[0]) >> 2
+        result = self._execute_circuits_job(
+            [noisy], None, {**options, "noise_model": model, "seed_simulator": number}
+        )
+        if not result.results:
+            raise AerError(result.status)
+        return result.results[0]
+
+    def _noisy(self, circuit: QuantumCircuit, stabilizer: bool) -> tuple[QuantumCircuit, Any]:
+        """The circuit with a mark in the place of each error, and the model that fills them."""
+        model = ChannelModel()
+        locations: dict[Channel, Instruction] = {}
+
+        def location(node: Error) -> Instruction:
+            if node.channel not in locations:
+                error = aer_error(node.channel, stabilizer)
+                model.add_all_qubit_quantum_error(error, error.id)
+                locations[node.channel] = QuantumErrorLocation(error)
+            return locations[node.channel]
+
+        reading, engine = read(circuit, self._dt), engine_of(self._device)
+        placed = place_noise(reading.program, self._device, self._memory, reading.prepared)
+        for qubit in range(circuit.num_qubits):
+            if any(flips := engine.qubit(qubit).readout_flips):
+                model.add_readout_error(readout_error(flips), [qubit])
+        return write(placed, circuit, reading.global_phase, location), model

@@ -1,0 +1,113 @@
+"""What every source of sampled noise has in common.
+
+A white floor has no point values, so noise x(t) is sampled as its integral over each cell of a
+grid and, on request, its first moment ∫(t − middle)·x dt. Samples are arrays of shape
+(components, orders, cells, lanes): one component, or two for correlated dephasing and amplitude
+noise; the integrals, then the moments; and one lane for each shot.
+"""
+
+import abc
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qnm_plugins.support.checks import FloatArray
+
+
+class Grid(NamedTuple):
+    """Increasing cell edges in seconds, and 1 or 2 for integrals alone or with moments."""
+
+    times: FloatArray
+    orders: int
+
+    @property
+    def widths(self) -> FloatArray:
+        return np.diff(self.times)
+
+    @property
+    def span(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    @property
+    def rows(self) -> int:
+        """How many numbers describe one component in one shot."""
+        return self.orders * (len(self.times) - 1)
+
+
+class Draw(NamedTuple):
+    """The randomness of one block of shots.
+
+    Attributes:
+        rng: For whatever is new in these shots.
+        run: For whatever all shots of a run share, when noise drifts from one to the next.
+        first: The number of the block's first shot.
+    """
+
+    rng: np.random.Generator
+    run: np.random.SeedSequence
+    first: int
+
+
+class Source(abc.ABC):
+    """One independent term of a noise process, prepared for one grid."""
+
+    @abc.abstractmethod
+    def add(self, out: FloatArray, draw: Draw) -> None:
+        """Adds a sample to each lane of the contiguous array `out`."""
+
+
+class GaussianSource(Source):
+    """A linear map of `inputs` independent normal numbers to `outputs` values."""
+
+    inputs: int
+    outputs: int
+
+    @abc.abstractmethod
+    def apply(self, normals: FloatArray, out: FloatArray) -> None:
+        """Adds the image of `normals`, (inputs, lanes), to `out`, (outputs, lanes)."""
+
+    def add(self, out: FloatArray, draw: Draw) -> None:
+        lanes = out.shape[-1]
+        self.apply(draw.rng.standard_normal((self.inputs, lanes)), out.reshape(-1, lanes))
+
+    def covariance(self) -> FloatArray:
+        factor = np.zeros((self.outputs, self.inputs))
+        self.apply(np.eye(self.inputs), factor)
+        return factor @ factor.T
+
+
+class Factored(GaussianSource):
+    """Noise given by a dense or sparse factor of its covariance."""
+
+    def __init__(self, factor: Any) -> None:
+        self._factor = factor
+        self.outputs, self.inputs = factor.shape
+
+    def apply(self, normals: FloatArray, out: FloatArray) -> None:
+        out += self._factor @ normals
+
+    def covariance(self) -> FloatArray:
+        product = self._factor @ self._factor.T
+        return product if isinstance(product, np.ndarray) else product.toarray()
+
+
+# What is added, in turn, to the diagonal of a correlation matrix that rounding has made indefinite.
+NUGGETS = (1e-14, 1e-12, 1e-10, 1e-8)
+
+
+def cholesky_factor(covariance: Any) -> Any:
+    """A lower triangular L with L·L† = covariance, for one matrix or a stack of them.
+
+    The matrix may be singular, and its variances may differ by any factor. Unlike eigenvectors,
+    the factor depends continuously on the matrix, so rounding does not change what a seed gives.
+    """
+    scale = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1).real, 0))
+    divisor = np.where(scale > 0, scale, 1.0)
+    correlation = covariance / divisor[..., :, None] / divisor[..., None, :]
+    identity = np.eye(covariance.shape[-1])
+    for nugget in NUGGETS:
+        try:
+            return scale[..., :, None] * np.linalg.cholesky(correlation + nugget * identity)
+        except np.linalg.LinAlgError:
+            continue
+    raise np.linalg.LinAlgError("The covariance of the noise is not positive semidefinite.")

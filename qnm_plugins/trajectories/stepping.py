@@ -1,0 +1,112 @@
+"""How long a step may be, and the mean effect of noise that is faster than a step."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from qnm_plugins.spectra.base import Spectrum
+from qnm_plugins.spectra.cross import CrossSpectrum
+from qnm_plugins.spectra.models import QuasiStatic, Tone
+from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.trajectories.density import density_of
+
+SCHEMES = ("rotations", "heun")
+# The most that the control, and the noise (rms), may turn a qubit in one step, in radians.
+_ANGLES = {"rotations": (math.pi / 8, 0.2), "heun": (0.005, 0.02)}
+# The share of the error that a step may miss, because noise is faster than it.
+_MISSED = 5e-4
+_BIN_RATIO = 1.05
+_PHASE, _SHRINKAGE, _TILT = range(3)
+
+
+@lru_cache(maxsize=256)
+def _weights(spectrum: Spectrum) -> tuple[FloatArray, FloatArray]:
+    """A spectrum as some thousand frequencies, and the variance at each."""
+    lines = [part for part in spectrum.parts if isinstance(part, Tone | QuasiStatic)]
+    rest = tuple(part for part in spectrum.parts if not isinstance(part, Tone | QuasiStatic))
+    f, _, (variance,) = density_of((rest,)).profile
+    bins = np.floor(np.log(f / f[0]) / math.log(_BIN_RATIO)).astype(int)
+    mass, moment = np.bincount(bins, variance), np.bincount(bins, variance * f)
+    return (
+        np.append(
+            moment[mass > 0] / mass[mass > 0], [getattr(p, "frequency_hz", 0) for p in lines]
+        ),
+        np.append(mass[mass > 0], [part.rms**2 for part in lines]),
+    )
+
+
+@lru_cache(maxsize=4096)
+def step_angle(spectrum: Spectrum, gain: float, rate: float, scheme: str) -> float:
+    """How far a control of this rate may turn in a step, under `gain` times the noise in rad/s.
+
+    A step of angle θ takes the noise as linear in time. That misses θ⁴/720 of the error from slow
+    or white noise, and at most θ²/6 of that from noise faster than the step.
+    """
+    f, variance = _weights(spectrum)
+    # Slower noise is left out of the measure, as an echo would remove it.
+    effect = np.where(math.tau * f > rate / 4, variance / np.maximum(math.tau * f, rate) ** 2, 0)
+    angle = _ANGLES[scheme][0]
+    while angle**2 / 6 * effect[f > rate / (2 * angle)].sum() > _MISSED * effect.sum():
+        angle /= math.sqrt(2)
+    return rate * quiet_time(spectrum, gain, angle / rate, scheme)
+
+
+@lru_cache(maxsize=4096)
+def quiet_time(spectrum: Spectrum, gain: float, longest: float, scheme: str) -> float:
+    """A time, of at most `longest`, in which `gain` times the noise turns a qubit only a little."""
+    f, variance = _weights(spectrum)
+    while gain**2 * _summed(f, variance, np.array([longest]), _PHASE)[0] > _ANGLES[scheme][1] ** 2:
+        longest /= math.sqrt(2)
+    return longest
+
+
+def control_angle(scheme: str) -> float:
+    return _ANGLES[scheme][0]
+
+
+def shrinkage(spectrum: Spectrum, widths: FloatArray) -> FloatArray:
+    """The variance of ∫x dt within each step that a step's rotation does not account for.
+
+    Dephasing swings the axis of the drive about, so the mean drive is less by half this variance.
+    """
+    distinct, index = _distinct(widths)
+    return _summed(*_weights(spectrum), distinct, _SHRINKAGE)[index]
+
+
+def tilt(cross: CrossSpectrum, widths: FloatArray) -> FloatArray:
+    """The mean of ½∬(δν·a − a·δν) over ordered times in each step, beyond what a step holds."""
+    distinct, index = _distinct(widths)
+    total = np.zeros(len(distinct))
+    for spectrum, factor in cross.terms:
+        if factor.imag:
+            total += factor.imag * _summed(*_weights(spectrum), distinct, _TILT)
+    return total[index]
+
+
+def _distinct(widths: FloatArray) -> tuple[FloatArray, Any]:
+    distinct, index = np.unique(widths.astype(np.float32), return_inverse=True)
+    return distinct.astype(float), index
+
+
+@njit(cache=True, nogil=True)
+def _summed(f: Any, variance: Any, widths: Any, kind: int) -> Any:
+    totals = np.zeros(len(widths))
+    for k, width in enumerate(widths):
+        for index in range(len(f)):
+            x = math.pi * f[index] * width
+            if x < 0.02:
+                weight = (1.0, 2 * x * x / 45, x**3 / 45)[kind]
+            else:
+                j0 = math.sin(x) / x
+                j1 = (j0 - math.cos(x)) / x
+                if kind == _PHASE:
+                    weight = min(1.0, 1 / (x * x))
+                elif kind == _SHRINKAGE:
+                    weight = (1 - j0 * j0) / (4 * x * x) - j0 * j0 / 12 + j1 * j1 / 4
+                else:
+                    weight = (1 - j0 * math.cos(x)) / (2 * x) - j0 * j1
+            totals[k] += variance[index] * weight * width * width
+    return totals

@@ -5,7 +5,7 @@ package are its inner structure, and may change.
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qnm_plugins.channels.channel import Channel
 from qnm_plugins.channels.integrals import FilterIntegrals
@@ -25,6 +25,12 @@ from qnm_plugins.spectra.models import (
 from qnm_plugins.spectra.piecewise import PowerLaw
 from qnm_plugins.spectra.tabulated import Tabulated
 from qnm_plugins.support.errors import AccuracyWarning, InputError
+
+if TYPE_CHECKING:
+    from qnm_plugins import aer, cirq, rb, sde, spectroscopy, stim, thresholds, tomography
+    from qnm_plugins.device.file import load_device
+    from qnm_plugins.spectra.reading import read_spectrum
+    from qnm_plugins.spectra.writing import write_spectrum
 
 __version__ = "0.1.0"
 
@@ -61,6 +67,17 @@ __all__ = [
     "Tone",
     "VirtualZ",
     "White",
+    "aer",
+    "cirq",
+    "load_device",
+    "rb",
+    "read_spectrum",
+    "sde",
+    "spectroscopy",
+    "stim",
+    "thresholds",
+    "tomography",
+    "write_spectrum",
 ]
 
 
@@ -70,3 +87,7 @@ def __getattr__(name: str) -> Any:
     if name in _FUNCTIONS:
         return getattr(importlib.import_module(_FUNCTIONS[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

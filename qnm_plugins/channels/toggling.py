@@ -69,7 +69,9 @@ def frame_of(control: Control) -> Frame:
         total = step.dot(total)
     toggled = before.conj().swapaxes(1, 2) @ states
     timed = durations > 0
-    return Frame(*(a[timed] for a in (durations, rates, energies, states, toggled)), total)
+    return Frame(
+        durations[timed], rates[timed], energies[timed], states[timed], toggled[timed], total
+    )
 
 
 def components(frame: Frame, *couplings: FloatArray) -> Components:

@@ -252,7 +252,7 @@ _PROBABILITIES = ("readout_error", "reset_error", "one_qubit_error", "two_qubit_
 
 
 def engine_of(device: Device) -> Engine:
-    """The device's engine. Anything but a device is refused, so entry points need no other check."""
+    """The device's engine. Anything but a device is refused, so callers need no other check."""
     checks.instance("device", device, Device, "a Device, such as load_device returns")
     return device.__dict__["_engine"]
 

@@ -112,7 +112,7 @@ class Engine:
     def background(
         self, control: Control, qubits: tuple[int, ...], *, gates: int
     ) -> Channel | None:
-        """T1 during the control and the extra error of so many gates, or `None` if there is none."""
+        """T1 during the control and the extra error of so many gates, or `None` for neither."""
         channel = None
         t1 = tuple(self.qubit(qubit).t1 for qubit in qubits)
         if any(t1) and duration_of(control):

@@ -65,7 +65,7 @@ class Repeat(NamedTuple):
     """A body that runs `count` times. These qubits, or all, meet at each start of it."""
 
     body: Sequence[Any]
-    count: int
+    count: int  # type: ignore[assignment]
     source: Any = None
     qubits: tuple[int, ...] | None = None
 

@@ -1,4 +1,4 @@
-"""Durations from a Qiskit ``Target``, read through its attributes so that Qiskit is not imported."""
+"""Durations from a Qiskit ``Target``, read by its attributes so that Qiskit is not imported."""
 
 from collections import defaultdict
 from typing import Any

@@ -101,7 +101,7 @@ def _interaction(u: ComplexArray, preferred: list[FloatArray]) -> tuple[list[flo
 def _axes(table: FloatArray, preferred: list[FloatArray]) -> FloatArray:
     """Pairs of singular vectors, as near to the preferred axes as equal singular values allow."""
     left, values, right = np.linalg.svd(table)
-    pairs = []
+    pairs: list[tuple[FloatArray, FloatArray]] = []
     for group in np.split(np.arange(3), np.flatnonzero(-np.diff(values) > TOLERANCE) + 1):
         firsts = _basis(left.T[group], preferred)
         if values[group[0]] > TOLERANCE:

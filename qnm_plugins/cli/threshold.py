@@ -65,7 +65,9 @@ def _circuits(_context: click.Context, _parameter: click.Parameter, given: tuple
     show_default=True,
     help="The noise scale, or a numeric device setting such as two_qubit_time.",
 )
-@click.option("--code", help="A code that Stim generates.  [default: surface_code:rotated_memory_x]")
+@click.option(
+    "--code", help="A code that Stim generates.  [default: surface_code:rotated_memory_x]"
+)
 @click.option("--distances", callback=_distances, metavar="LIST", help="[default: 3,5,7]")
 @click.option(
     "--circuit",
@@ -100,7 +102,9 @@ def _circuits(_context: click.Context, _parameter: click.Parameter, given: tuple
     show_default=True,
     help="sinter's CSV file, to which shots are added and from which a sweep resumes.",
 )
-@click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: all cores]")
+@click.option(
+    "--workers", type=click.IntRange(min=1), help="Local processes.  [default: all cores]"
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @options.seed_option
 @options.plot_option

@@ -11,6 +11,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor
@@ -34,10 +35,15 @@ class Pool:
     """Somewhere to run chunks. Get one from `open_pool`."""
 
     def __init__(
-        self, submit: Callable[..., Any] | None = None, workers: Callable[[], int] = lambda: 1
+        self,
+        submit: Callable[..., Any] | None = None,
+        workers: Callable[[], int] = lambda: 1,
+        *,
+        cancels: bool = True,
     ) -> None:
         self._submit = submit
         self._workers = workers
+        self._cancels = cancels
 
     def map(self, work: Callable[[_C], _R], chunks: Iterable[_C]) -> Iterator[_R]:
         """Yields ``work(chunk)`` for each chunk, in order, taking only a few chunks ahead.
@@ -61,7 +67,7 @@ class Pool:
             while pending:
                 yield pending.popleft().result()
         finally:
-            for future in pending:
+            for future in pending if self._cancels else ():
                 future.cancel()
 
 
@@ -117,7 +123,8 @@ def _local_pool(count: int) -> Iterator[Pool]:
         env=dict.fromkeys(_THREAD_SETTINGS, "1"),
     )
     try:
-        yield Pool(processes.submit, lambda: count)
+        # loky fails to kill its workers if it holds a cancelled future.
+        yield Pool(processes.submit, lambda: count, cancels=False)
     except BrokenExecutor as error:
         raise InputError(
             "A worker process died, most likely for lack of memory. Use fewer workers."
@@ -166,6 +173,12 @@ def _dask_pool(client: Any) -> Iterator[Pool]:
     from distributed.comm import CommClosedError
 
     try:
+        if not client.nthreads():
+            warnings.warn(
+                "The Dask scheduler has no workers, so this waits for one. Start some with "
+                "`dask worker ADDRESS`.",
+                stacklevel=2,
+            )
         yield Pool(
             functools.partial(client.submit, pure=False), lambda: sum(client.nthreads().values())
         )

@@ -40,6 +40,16 @@ def test_dask_by_client_and_by_address():
         assert client.submit(abs, -1).result() == 1
 
 
+def test_a_scheduler_without_workers_is_pointed_out_and_waited_for():
+    with (
+        local_client(processes=False, workers=0) as client,
+        pytest.warns(UserWarning, match="no workers"),
+        open_pool(client) as pool,
+    ):
+        client.cluster.scale(1)
+        assert list(pool.map(abs, [-1, -2])) == [1, 2]
+
+
 def test_a_dead_process_is_reported():
     with pytest.raises(InputError, match="worker process died"), open_pool(2) as pool:
         list(pool.map(os._exit, [1]))

@@ -1,12 +1,14 @@
 """The ideal circuits of a sweep: Stim's generated codes, or the caller's."""
 
 import hashlib
+import itertools
 import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import stim
 
+from qnm_plugins.adapters.stim.text import parse
 from qnm_plugins.support.checks import invalid, whole
 from qnm_plugins.support.errors import InputError, suggestion, warn_accuracy
 from qnm_plugins.support.files import PathLike
@@ -51,6 +53,12 @@ def family_of(code: Code, distances: Iterable[int] | None, rounds: int | str | N
         )
     counts = {d: _count(rounds, d) for d in _checked(code)}
     circuits = {d: (_own(code[d], d), count) for d, count in counts.items()}
+    for (d, (small, _)), (larger, (large, _)) in itertools.pairwise(circuits.items()):
+        if large.num_detectors <= small.num_detectors:
+            warn_accuracy(
+                f"The circuit of distance {larger} has no more detectors than that of distance "
+                f"{d}. Check that each is given with its own distance."
+            )
     # Named for the smallest, so that larger distances can be added to a saved sweep.
     digest = hashlib.sha256(str(circuits[min(circuits)][0]).encode()).hexdigest()[:16]
     return Family(f"circuit:{digest}", _rule(rounds), circuits)
@@ -94,18 +102,21 @@ def _generated(name: str, distances: list[int], rounds: int | str | None) -> Fam
     for distance in distances:
         count = _count(rounds, distance)
         try:
-            circuits[distance] = stim.Circuit.generated(name, distance=distance, rounds=count), count
+            circuits[distance] = (
+                stim.Circuit.generated(name, distance=distance, rounds=count),
+                count,
+            )
         except ValueError as error:
-            raise InputError(f"Stim cannot generate {name} at distance {distance}: {error}") from None
+            raise InputError(
+                f"Stim cannot generate {name} at distance {distance}: {error}"
+            ) from None
     return Family(name, _rule(rounds), circuits)
 
 
 def _own(given: stim.Circuit | PathLike, distance: int) -> stim.Circuit:
     label = f"The circuit of distance {distance}" if isinstance(given, stim.Circuit) else str(given)
-    text = None if isinstance(given, stim.Circuit) else read_text(given)
+    circuit = given if isinstance(given, stim.Circuit) else parse(read_text(given), given)
     try:
-        circuit = given if text is None else stim.Circuit(text)
-        assert isinstance(circuit, stim.Circuit)
         model = circuit.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:
         reason = str(error).splitlines()[0]

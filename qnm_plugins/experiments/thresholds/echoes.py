@@ -9,7 +9,7 @@ from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.channels.control import duration_of
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate, rotation
-from qnm_plugins.device.program import Node, Operation, used_qubits
+from qnm_plugins.device.program import Node, Operation, Repeat, used_qubits
 from qnm_plugins.device.schedule import schedule, to_seconds
 from qnm_plugins.support.errors import InputError
 
@@ -21,11 +21,39 @@ def add_echoes(circuit: stim.Circuit, device: Device, count: int) -> stim.Circui
     """The circuit with `count` π pulses, spaced as in CPMG, wherever a layer has room for them.
 
     No layer gets longer. An odd count leaves a known Pauli on the qubit, which Stim's detectors and
-    observables do not see, as they are taken relative to the noiseless circuit.
+    observables do not see, as they are taken relative to the noiseless circuit. If there is room
+    nowhere, the circuit itself is returned.
     """
     if not circuit.num_ticks:
         raise InputError("Echoes are placed in layers, and this circuit has no TICK. Add TICKs.")
-    return _with_echoes(circuit, device, count, set(), set())
+    layered = _with_whole_layers(circuit)
+    echoed = _with_echoes(layered, device, count, set(), set())
+    return circuit if echoed == layered else echoed
+
+
+def _has_layers(item: stim.CircuitInstruction | stim.CircuitRepeatBlock) -> bool:
+    return isinstance(item, stim.CircuitRepeatBlock) and item.body_copy().num_ticks > 0
+
+
+def _with_whole_layers(circuit: stim.Circuit) -> stim.Circuit:
+    """The same operations in the same order, with each loop turned so that it ends in a TICK.
+
+    In Stim's generated codes the data are read out in the last layer of the loop's last pass, so
+    that pass must not get the echoes of the others.
+    """
+    out = stim.Circuit()
+    for item in circuit:
+        if not (isinstance(item, stim.CircuitRepeatBlock) and _has_layers(item)):
+            out.append(item)
+            continue
+        body = _with_whole_layers(item.body_copy())
+        cut = 1 + next(index for index, inner in enumerate(body) if inner.name == "TICK")
+        out += body[:cut]
+        if item.repeat_count > 1:
+            turned = body[cut:] + body[:cut]
+            out.append(stim.CircuitRepeatBlock(item.repeat_count - 1, turned, tag=item.tag))
+        out += body[cut:]
+    return out
 
 
 def _with_echoes(
@@ -42,21 +70,22 @@ def _with_echoes(
         parts, programs, used, earlier, later[1:], strict=False
     ):
         loop = part[0]
-        if isinstance(loop, stim.CircuitRepeatBlock):
+        if isinstance(loop, stim.CircuitRepeatBlock) and _has_layers(loop):
             body = _with_echoes(loop.body_copy(), device, count, started | own, needed | own)
             out.append(stim.CircuitRepeatBlock(loop.repeat_count, body, tag=loop.tag))
         else:
             out += part
-            if own:
+            # A loop within a layer holds up every qubit, so no echo can run beside it.
+            if own and not any(isinstance(node, Repeat) for node in program):
                 out += _echoes(program, started & needed, device, count)
     return out
 
 
 def _parts(circuit: stim.Circuit) -> list[stim.Circuit]:
-    """Each layer, each TICK and each loop as a circuit of its own."""
+    """Each layer, each TICK and each loop of layers as a circuit of its own."""
     edges = {0, len(circuit)}
     for index, item in enumerate(circuit):
-        if item.name in ("TICK", "REPEAT"):
+        if item.name == "TICK" or _has_layers(item):
             edges |= {index, index + 1}
     return [circuit[start:stop] for start, stop in itertools.pairwise(sorted(edges))]
 

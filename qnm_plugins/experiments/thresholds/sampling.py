@@ -150,7 +150,9 @@ def _compile(job: Job) -> _Sample:
         compiled = SinterSampler(job.device, decoder=job.decoder).compiled_sampler_for_task(task)
         return lambda shots, seed: compiled.sample(shots, seed=seed).errors
     try:
-        model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+        model = circuit.detector_error_model(
+            decompose_errors=True, approximate_disjoint_errors=True
+        )
     except ValueError as error:
         raise InputError(
             f"PyMatching cannot decode the circuit of distance {job.metadata['d']}: "

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import json
+import math
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -17,9 +18,13 @@ from qnm_plugins.support.files import PathLike
 from qnm_plugins.tables.files import check_version, decode, file_error, read_bytes
 
 Totals = dict[str, sinter.TaskStats]
+# What follows one header: for each point, the shots and errors of its rows in order.
+_Run = dict[str, list[tuple[int, int]]]
 
 _COLUMNS = ["shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata"]
 _HEADER = f"{sinter.CSV_HEADER}\n".encode()
+# Two runs whose counts would agree by chance less often than this hold the same shots.
+_COINCIDENCE = 1e-9
 
 
 def read(path: PathLike, *more: PathLike) -> tuple[Sweep, ...]:
@@ -30,14 +35,16 @@ def read(path: PathLike, *more: PathLike) -> tuple[Sweep, ...]:
 
     Args:
         path: A file that `sweep` wrote.
-        *more: Further files, whose shots are added. They must have been run with other seeds.
+        *more: Further files, whose shots are added. Copies and runs with the same seed are
+            refused.
     """
     totals: Totals = {}
+    runs: list[_Run] = []
     for index, name in enumerate((path, *more)):
         data = read_bytes(name)
         if any(os.path.samefile(name, other) for other in (path, *more)[:index]):
             raise file_error(name, "it is given twice, which would count its shots twice.")
-        _add_rows(totals, data[: _intact_length(data)], name)
+        _add_rows(totals, runs, data[: _intact_length(data)], name)
     sweeps = gather(totals.values())
     if not sweeps:
         raise file_error(path, "it holds no shots of a threshold sweep. Run one that saves to it.")
@@ -65,7 +72,7 @@ def journal(path: PathLike | None) -> Iterator[tuple[Totals, Callable[[sinter.Ta
         data = file.read()
         intact = data[: _intact_length(data)]
         # Nothing is changed until the file has been found to be sinter's.
-        _add_rows(totals, intact, path)
+        _add_rows(totals, [], intact, path)
         if b"\0" in intact:
             raise file_error(path, "rows cannot be added to UTF-16 text. Save it as UTF-8.")
         if len(intact) < len(data):
@@ -136,16 +143,16 @@ def _row(line: str) -> sinter.TaskStats:
     )
 
 
-def _add_rows(totals: Totals, data: bytes, path: PathLike) -> None:
-    has_header = False
+def _add_rows(totals: Totals, runs: list[_Run], data: bytes, path: PathLike) -> None:
+    first = len(runs)
     for number, line in enumerate(decode(data, path).split("\n"), 1):
         if not line.strip():
             continue
         # Files that were joined end to end have several headers.
         if [cell.strip(' "') for cell in line.split(",", 7)[:7]] == _COLUMNS:
-            has_header = True
+            runs.append({})
             continue
-        if not has_header:
+        if len(runs) == first:
             message = f"it is not sinter's CSV, which begins {','.join(_COLUMNS)}."
             raise file_error(path, f"{message} Give another file name.")
         try:
@@ -153,10 +160,33 @@ def _add_rows(totals: Totals, data: bytes, path: PathLike) -> None:
             known = totals.get(stats.strong_id)
             totals[stats.strong_id] = stats if known is None else known + stats
         except (ValueError, csv.Error, RecursionError):
-            raise file_error(path, "this row is damaged. Delete it.", number) from None
+            # The chunks after a missing one would be drawn again from the same seed.
+            message = "this row is damaged. Delete it, and resume with another seed or none."
+            raise file_error(path, message, number) from None
+        runs[-1].setdefault(stats.strong_id, []).append((stats.shots, stats.errors))
         if known is None and version_of(stats) is not None:
             check_version(path, version_of(stats), VERSION)
             try:
                 parse(stats)
             except InputError as error:
                 raise file_error(path, f"{error} Delete this row.", number) from None
+    if any(_same_shots(a, b) for k, a in enumerate(runs[first:], first) for b in runs[:k]):
+        raise file_error(
+            path,
+            "it repeats the shots of a copy or of a run with the same seed, which would count "
+            "them twice. Leave one out, and give each run a seed of its own.",
+        )
+
+
+def _same_shots(a: _Run, b: _Run) -> bool:
+    """Whether the chunks that two runs have in common agree too well for chance."""
+    chance = 1.0
+    for name in a.keys() & b.keys():
+        for (shots, errors), other in zip(a[name], b[name], strict=False):
+            if shots != other[0]:
+                break
+            if errors != other[1]:
+                return False
+            variance = errors * (1 - errors / max(shots, 1))
+            chance /= max(1.0, math.sqrt(4 * math.pi * variance))
+    return chance < _COINCIDENCE

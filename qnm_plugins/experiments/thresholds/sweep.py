@@ -145,7 +145,7 @@ def _jobs(
             variants = [device, _depolarized(device)] if depolarizing else [device]
             for distance, (ideal, rounds) in family.circuits.items():
                 circuit = add_echoes(ideal, device, study.echoes) if study.echoes else ideal
-                if study.echoes and circuit == ideal:
+                if study.echoes and circuit is ideal:
                     warn_accuracy(
                         f"No layer has an idle qubit and room for {study.echoes} π pulse(s), so "
                         "no echo is played. Ask for fewer, or check the device's measure_time."

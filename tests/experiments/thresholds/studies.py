@@ -11,6 +11,11 @@ UNIFORM = qnm.Device(
     readout_error=1e-3,
     reset_error=1e-3,
 )
+UNIFORM_FILE = "version = 1\n" + "".join(
+    f"{name} = {value!r}\n"
+    for name, value in vars(UNIFORM).items()
+    if isinstance(value, float) and value
+)
 
 
 def small_sweep(device=UNIFORM, values=(30, 60), **changes):

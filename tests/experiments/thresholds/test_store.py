@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import stim
 import qnm_plugins as qnm
 from qnm_plugins.experiments.thresholds.store import journal
 from tests.experiments.cluster import local_client
-from tests.experiments.thresholds.studies import UNIFORM, small_sweep
+from tests.experiments.thresholds.studies import UNIFORM, UNIFORM_FILE, small_sweep
 
 ROOT = Path(__file__).parents[3]
 LONG = {"max_shots": 400_000, "max_errors": 10**6}
@@ -76,7 +77,9 @@ def test_devices_are_never_mixed(path):
 
 
 def test_an_edited_circuit_starts_afresh(path):
-    code = {d: stim.Circuit.generated("repetition_code:memory", distance=d, rounds=3) for d in (3, 5)}
+    code = {
+        d: stim.Circuit.generated("repetition_code:memory", distance=d, rounds=3) for d in (3, 5)
+    }
     options = {"code": code, "distances": None, "rounds": 3}
     small_sweep(path=path, **options)
     code[5] = stim.Circuit("X 0\nTICK") + code[5]
@@ -117,7 +120,38 @@ def test_a_killed_script_leaves_no_worker_and_resumes(path, undisturbed):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     assert 20 <= len(counts(path)) < len(undisturbed[1])
+    saved = path.read_bytes()
     assert (small_sweep(path=path, **LONG), counts(path)) == undisturbed
+    assert path.read_bytes().startswith(saved)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+def test_ctrl_c_stops_the_command_cleanly_and_it_resumes(path, undisturbed):
+    path.with_name("device.toml").write_text(UNIFORM_FILE)
+    command = "qnm_plugins threshold device.toml --values 30,60 --code repetition_code:memory"
+    command += " --distances 3,5 --no-depolarizing --max-shots 1e9 --max-errors 1e9 --seed 1"
+    command += f" --workers 2 --csv {path.name}"
+    with subprocess.Popen(
+        [sys.executable, "-m", *command.split()],
+        cwd=path.parent,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+        # A test run that was started in the background would pass on that it ignores Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            wait_for_rows(path, 20)
+        finally:
+            # As a terminal does, to the command and its workers alike.
+            os.killpg(process.pid, signal.SIGINT)
+        output = process.communicate()[0]
+    assert process.returncode == 130
+    assert output.strip() == "Stopped. Run the same command to resume from shots.csv."
+    saved = path.read_bytes()
+    assert (small_sweep(path=path, **LONG), counts(path)) == undisturbed
+    assert path.read_bytes().startswith(saved)
 
 
 def is_running(process):
@@ -174,6 +208,17 @@ def test_files_add_up_and_other_rows_are_left_alone(path, tmp_path):
         qnm.thresholds.read(path, path)
 
 
+def test_the_same_shots_in_two_files_are_not_counted_twice(path, tmp_path):
+    other = tmp_path / "other.csv"
+    small_sweep(path=path)
+    small_sweep(path=other, max_shots=1500)
+    with pytest.raises(qnm.InputError, match="same seed"):
+        qnm.thresholds.read(path, other)
+    other.write_text(path.read_text() * 2)
+    with pytest.raises(qnm.InputError, match="same seed"):
+        qnm.thresholds.read(other)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -198,6 +243,10 @@ def test_the_stored_file_of_version_1_still_reads():
     (result,) = qnm.thresholds.read(ROOT / "tests" / "stored" / "threshold_v1.csv")
     assert (result.setting, result.code, result.rounds) == ("scale", "repetition_code:memory", "d")
     assert (result.memory, result.echoes, result.decoder) == ("gate", 0, "pymatching")
-    assert result.points[0] == qnm.thresholds.Point(3, 30.0, 3, 512, ERRORS)
-    assert result.depolarizing.values == (30.0, 60.0)
+    places = [(3, 30.0), (3, 60.0), (5, 30.0), (5, 60.0)]
+    for sweep, errors in ((result, (12, 52, 3, 36)), (result.depolarizing, (14, 57, 0, 49))):
+        assert sweep.points == tuple(
+            qnm.thresholds.Point(d, value, d, 512, count)
+            for (d, value), count in zip(places, errors, strict=True)
+        )
     assert result.device == small_sweep(max_shots=1).device

@@ -24,21 +24,39 @@ def sigmas_apart(a, b):
     return (a.errors / a.shots - b.errors / b.shots) / spread
 
 
-def test_uniform_depolarizing_noise_agrees_with_plain_sinter():
-    shots = 30_000
-    ours = small_sweep(values=[8], code=SURFACE_Z, max_shots=shots, max_errors=shots)
+def plain_surface_code(distance, p):
     noise = ("after_clifford_depolarization", "before_measure_flip_probability")
-    settings = dict.fromkeys((*noise, "after_reset_flip_probability"), 0.008)
-    tasks = [
-        sinter.Task(
-            circuit=stim.Circuit.generated(SURFACE_Z, distance=d, rounds=d, **settings),
-            json_metadata=d,
-        )
-        for d in ours.distances
-    ]
+    settings = dict.fromkeys((*noise, "after_reset_flip_probability"), p)
+    return stim.Circuit.generated(SURFACE_Z, distance=distance, rounds=distance, **settings)
+
+
+def mechanisms(circuit):
+    """The probability of each set of detectors and observables that one error flips."""
+    found = {}
+    for error in circuit.detector_error_model(approximate_disjoint_errors=True).flattened():
+        if error.type == "error":
+            key = frozenset(map(str, error.targets_copy()))
+            p, q = error.args_copy()[0], found.get(key, 0)
+            found[key] = p + q - 2 * p * q
+    return found
+
+
+def test_uniform_depolarizing_noise_has_the_error_model_of_stims_own():
+    ideal = stim.Circuit.generated(SURFACE_Z, distance=5, rounds=5)
+    ours = mechanisms(qnm.stim.add_noise(ideal, UNIFORM))
+    # Stim takes the cases of a PAULI_CHANNEL_2 as independent, which is right to order p.
+    assert ours == pytest.approx(mechanisms(plain_surface_code(5, 1e-3)), rel=1e-3)
+
+
+def test_uniform_depolarizing_noise_agrees_with_plain_sinter():
+    shots = 60_000
+    ours = small_sweep(values=[8], code=SURFACE_Z, max_shots=shots, max_errors=shots)
+    tasks = [sinter.Task(circuit=plain_surface_code(d, 0.008), json_metadata=d) for d in (3, 5)]
     plain = sinter.collect(num_workers=1, tasks=tasks, decoders=["pymatching"], max_shots=shots)
-    for point, theirs in zip(ours.points, sorted(plain, key=lambda s: s.json_metadata), strict=True):
-        # sinter takes no seed. A tenth more noise would be six sigma.
+    for point, theirs in zip(
+        ours.points, sorted(plain, key=lambda s: s.json_metadata), strict=True
+    ):
+        # sinter takes no seed. A tenth more noise would be eight sigma at distance 5.
         assert abs(sigmas_apart(point, theirs)) < 5
         assert point.errors > 800
 
@@ -94,7 +112,7 @@ def test_points_stop_at_either_limit():
 def test_the_baseline_has_the_same_error_but_no_bias():
     # Dephasing cannot harm a bit-flip code while it idles; depolarizing noise does.
     device = SLOW.replace(qubits={0: {"model": "pauli"}})
-    result = small_sweep(device, [2], distances=[3], depolarizing=True)
+    result = small_sweep(device, [2], distances=[3], depolarizing=True, max_shots=10_000)
     assert result.points[0].errors <= 2
     assert result.depolarizing.points[0].errors >= 150
     plain = SLOW.replace(model="depolarizing")
@@ -106,16 +124,29 @@ def test_the_baseline_has_the_same_error_but_no_bias():
 def test_echoes_cancel_static_noise_and_take_no_time(count):
     circuit = stim.Circuit.generated(SURFACE_X, distance=3, rounds=4)
     echoed = add_echoes(circuit, SLOW, count)
-    ticks = [schedule(read(c), SLOW).ticks for c in (circuit, echoed)]
+    ticks = [schedule(read(c), SLOW, open_layers=True).ticks for c in (circuit, echoed)]
     assert ticks[1] == pytest.approx(ticks[0], rel=1e-12)
     assert "REPEAT" in str(echoed)
 
     def errors(circuit):
-        noisy = qnm.stim.add_noise(circuit, SLOW, memory="run")
-        model = noisy.detector_error_model(approximate_disjoint_errors=True).flattened()
-        return sum(e.args_copy()[0] for e in model if e.type == "error")
+        return sum(mechanisms(qnm.stim.add_noise(circuit, SLOW, memory="run")).values())
 
     assert errors(echoed) < errors(circuit) / 300
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "R 0 1\nREPEAT 3 {\nTICK\nCX 0 1\nTICK\nMR 1\n}\nM 0",
+        "R 0 1\nREPEAT 3 {\nMR 1\nTICK\nCX 0 1\nTICK\n}\nM 0",
+        "R 0 1\nREPEAT 1 {\nTICK\nMR 1\nTICK\nMR 1\n}\nM 0",
+        "R 0 1\nREPEAT 2 {\nX 1\nREPEAT 3 {\nMR 1\nTICK\nH 1\n}\nCX 0 1\n}\nTICK\nM 0",
+    ],
+)
+def test_echoes_in_a_loop_are_those_of_the_loop_written_out(text):
+    circuit = stim.Circuit(text)
+    folded, flat = (add_echoes(c, SLOW, 2) for c in (circuit, circuit.flattened()))
+    assert folded.flattened() == flat != circuit.flattened()
 
 
 def test_echoes_that_cannot_work_are_pointed_out():
@@ -151,6 +182,24 @@ def test_what_the_sweep_does_not_vary_is_pointed_out():
         small_sweep(code={3: noisy}, distances=None, rounds="d")
 
 
+def test_circuits_under_the_wrong_distances_are_pointed_out():
+    code = {
+        8 - d: stim.Circuit.generated("repetition_code:memory", distance=d, rounds=3)
+        for d in (3, 5)
+    }
+    with pytest.warns(qnm.AccuracyWarning, match="its own distance"):
+        small_sweep(code=code, distances=None, rounds=3, max_shots=10)
+
+
+def test_the_correlated_decoder_is_better():
+    options = {"values": [8], "code": SURFACE_Z, "distances": [5], "max_errors": 600}
+    plain, correlated = (
+        small_sweep(decoder=name, max_shots=30_000, **options).points[0]
+        for name in ("pymatching", "pymatching-correlated")
+    )
+    assert sigmas_apart(plain, correlated) > 3
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -168,7 +217,7 @@ def test_what_the_sweep_does_not_vary_is_pointed_out():
         ({"code": {3: "d3.stim"}, "distances": None}, "cannot be guessed"),
         ({"code": {3: "absent.stim"}, "distances": None, "rounds": 3}, "no such file"),
         ({"code": {3: stim.Circuit("H 0")}, "distances": None, "rounds": 3}, "DETECTOR"),
-        ({"code": {3: __file__}, "distances": None, "rounds": 3}, "Stim cannot use"),
+        ({"code": {3: __file__}, "distances": None, "rounds": 3}, "Stim cannot read"),
         ({"distances": [1]}, "at least 2"),
         ({"distances": 3}, "a list"),
         ({"rounds": "d*d"}, "a rule"),
@@ -186,6 +235,8 @@ def test_bad_input(changes, message, tmp_path):
 
 
 def test_a_code_that_matching_cannot_decode_is_refused():
-    circuit = stim.Circuit("R 0\nM 0\n" + "DETECTOR rec[-1]\n" * 3 + "OBSERVABLE_INCLUDE(0) rec[-1]")
+    circuit = stim.Circuit(
+        "R 0\nM 0\n" + "DETECTOR rec[-1]\n" * 3 + "OBSERVABLE_INCLUDE(0) rec[-1]"
+    )
     with pytest.raises(qnm.InputError, match="PyMatching cannot decode"):
         small_sweep(code={3: circuit}, distances=None, rounds=1)

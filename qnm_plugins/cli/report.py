@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,6 +22,11 @@ from qnm_plugins.support.errors import InputError
 JSON_VERSION = 1
 
 _SETTINGS = ("rabi_hz", "pulse_time", "two_qubit_time", "measure_time", "model")
+# An argument of `read_spectrum`, where a remedy names it.
+_ARGUMENT = re.compile(
+    r"(?:(?<=[Gg]ive )|(?<=with )|(?<=Leave ))"
+    r"(?:(?:frequency_)?(?:unit|column)|quantity|two_sided|sensitivity)\b"
+)
 # Bands under this share of every gate's error are left out of the text.
 _LEAST_SHARE = 0.005
 
@@ -102,7 +108,11 @@ def _device(file: Path, flags: dict[str, Any]) -> Device:
         return _with_flags(load_device(file), settings)
     for name in flags.keys() & {"column", "frequency_column"}:
         flags[name] = options.column_key(flags[name])
-    spectrum = read_spectrum(file, **flags)
+    try:
+        spectrum = read_spectrum(file, **flags)
+    except InputError as error:
+        message = _ARGUMENT.sub(lambda name: "--" + name[0].replace("_", "-"), str(error))
+        raise InputError(message) from None
     if not settings.keys() & {"rabi_hz", "pulse_time"}:
         raise InputError(
             "A spectrum does not say how fast gates are. Give --rabi-hz or --pulse-time."

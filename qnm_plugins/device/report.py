@@ -99,16 +99,9 @@ def plays_pulses(device: Device, qubit: int) -> bool:
 
 
 def rabi_frequency(device: Device, qubit: int) -> float:
-    """That of the device, or else that of a square π pulse as long as its X gate."""
-    engine = engine_of(device)
-    return engine.qubit(qubit).rabi_hz or 0.5 / _pi_time(device, qubit)
-
-
-def _pi_time(device: Device, qubit: int) -> float:
-    time = duration_of(engine_of(device).compile(_X, (qubit,)))
-    if not time:
-        raise InputError("The x gate takes no time, so it has no Rabi frequency. Give it some.")
-    return time
+    """The peak Rabi frequency of the device's X gate, in Hz."""
+    control = engine_of(device).compile(_X, (qubit,))
+    return max(math.hypot(*segment.drives[0][:2]) for segment in control) / (2 * math.pi)
 
 
 def idle_times(device: Device, pair: tuple[int, int]) -> list[float]:
@@ -119,7 +112,7 @@ def idle_times(device: Device, pair: tuple[int, int]) -> list[float]:
         coupled.two_qubit_time or coupled.gate_times.get("cx"),
         engine.qubit(pair[0]).measure_time,
     }
-    return sorted(time for time in times if time) or [10 * _pi_time(device, pair[0])]
+    return sorted(filter(None, times)) or [10 * duration_of(engine.compile(_X, pair[:1]))]
 
 
 def gate_rows(device: Device, pair: tuple[int, int], idles: Sequence[float]) -> list[GateRow]:
@@ -136,12 +129,8 @@ def gate_rows(device: Device, pair: tuple[int, int], idles: Sequence[float]) -> 
         timed = [g for g in _TWO_QUBIT if coupled.two_qubit_time or g.name in coupled.gate_times]
         played += [(gate, pair) for gate in timed]
 
-    def row(name: str, qubits: tuple[int, ...], control: Control, channel: Channel) -> GateRow:
-        bands = error_by_band(control, engine.noise(qubits), BAND_EDGES)
-        return GateRow(name, qubits, control, channel, bands)
-
-    rows = [
-        row(
+    entries = [
+        (
             f"{coupled.entangler}(pi/2)" if gate is native else gate.name,
             qubits,
             engine.compile(gate, qubits),
@@ -151,7 +140,13 @@ def gate_rows(device: Device, pair: tuple[int, int], idles: Sequence[float]) -> 
     ]
     for time in idles:
         channel = device.idle_channel(time, qubit=pair[0])
-        rows.append(row(f"idle {seconds(time)}", single, (idle(time),), channel))
+        entries.append((f"idle {seconds(time)}", single, (idle(time),), channel))
+    rows = []
+    with progress_bar(len(entries), "Error by band", unit="gate") as bar:
+        for name, qubits, control, channel in entries:
+            bands = error_by_band(control, engine.noise(qubits), BAND_EDGES)
+            rows.append(GateRow(name, qubits, control, channel, bands))
+            bar.update()
     return rows
 
 
@@ -186,7 +181,7 @@ def memory_rows(device: Device, qubit: int, wait: float) -> list[MemoryRow]:
     worst = max(rows, key=lambda row: abs(math.log(row.ratio or 1)))
     if worst.ratio and not 1 / _MEMORY_FACTOR < worst.ratio < _MEMORY_FACTOR:
         warn_accuracy(
-            f"The noise outlasts a gate on this device: for {worst.name}, memory='gate' gives "
+            f"This noise is correlated from gate to gate: for {worst.name}, memory='gate' gives "
             f"{worst.ratio:.3g} times the error of memory='run'. Use memory='run' or 'shot' for "
             "circuits with echoes or repeated pulses."
         )
@@ -212,6 +207,11 @@ def rabi_sweep(device: Device, qubit: int) -> tuple[FloatArray, FloatArray]:
 
 def markov_map(device: Device, qubit: int) -> MarkovMap:
     """N_CP from a tenth to ten times the device's Rabi frequency, over four of its periods."""
+    if engine_of(device).qubit(qubit).cross_spectrum is not None:
+        raise InputError(
+            "N_CP is defined here for independent dephasing and amplitude noise. Remove "
+            "cross_spectrum from the device, or leave out --non-markovianity."
+        )
     centre = rabi_frequency(device, qubit)
     frequencies, times = centre * np.logspace(-1, 1, 21), np.arange(1, 25) / (6 * centre)
     values = []

@@ -26,7 +26,7 @@ from qnm_plugins.support.checks import FloatArray
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LABELS = {"dephasing": "Detuning noise (Hz²/Hz)", "amplitude": "Amplitude noise (1/Hz)"}
+_NAMES = {"dephasing": "Detuning", "amplitude": "Amplitude", "coupling_amplitude": "Coupling"}
 _MOST_ROWS = 20_000
 
 
@@ -34,11 +34,15 @@ def report_figure(
     device: Device, qubit: int, rows: Sequence[GateRow], markov: MarkovMap | None = None
 ) -> "Figure":
     """Each spectrum under its filter functions, the error by band and by Rabi frequency, N_CP."""
-    own = engine_of(device).qubit(qubit)
+    engine = engine_of(device)
+    own = engine.qubit(qubit)
     spectra = {
         "dephasing": total(own.dephasing, device.shared_dephasing),
         "amplitude": total(own.amplitude, device.shared_amplitude),
     }
+    for row in rows:
+        if len(row.qubits) == 2:
+            spectra["coupling_amplitude"] = engine.pair(*row.qubits).coupling_amplitude
     present = {kind: spectrum for kind, spectrum in spectra.items() if spectrum is not None}
     idles = [row for row in rows if row.name.startswith("idle")]
     shown = [row for row in rows if row.name in ("sx", "x") or row.name.endswith(")")] + idles[-1:]
@@ -78,8 +82,9 @@ def _grid(spectrum: Spectrum, rows: Sequence[GateRow]) -> FloatArray:
 def _draw_spectrum(axes: Any, kind: str, spectrum: Spectrum, rows: Sequence[GateRow]) -> None:
     f = _grid(spectrum, rows)
     density = spectrum(f)
-    axes.set(xscale="log", xlim=(f[0], f[-1]), xlabel="Frequency (Hz)", ylabel=_LABELS[kind])
-    axes.set_title(f"{kind.capitalize()} under the filter functions")
+    axes.set(xscale="log", xlim=(f[0], f[-1]), xlabel="Frequency (Hz)")
+    axes.set_ylabel("Density (Hz²/Hz)" if kind == "dephasing" else "Density (1/Hz)")
+    axes.set_title(f"{_NAMES[kind]} noise under the filter functions")
     if density.any():
         measured = np.ones(f.size, dtype=bool)
         for part in spectrum.parts:
@@ -91,17 +96,21 @@ def _draw_spectrum(axes: Any, kind: str, spectrum: Spectrum, rows: Sequence[Gate
         )
         if not measured.all():
             axes.plot(f, np.where(measured, np.nan, density), "k:", lw=1.2, label="assumed")
-    lines = [
-        getattr(p, "frequency_hz", f[0])
-        for p in spectrum.parts
-        if isinstance(p, Tone | QuasiStatic)
-    ]
-    for index, line in enumerate(lines):
-        axes.axvline(line, color="black", ls="--", lw=1.2, label="" if index else "spectral line")
+        # The top fifth is for the legend.
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high * (high / low) ** 0.25)
+    else:
+        axes.set_yticks([])
+    for index, tone in enumerate(part for part in spectrum.parts if isinstance(part, Tone)):
+        axes.axvline(
+            tone.frequency_hz, 0, 0.8, c="k", ls="--", lw=1.2, label="" if index else "tone"
+        )
+    if any(isinstance(part, QuasiStatic) for part in spectrum.parts):
+        axes.axvline(f[0], 0, 0.8, c="k", lw=5, label="quasi-static")
 
     filters = axes.twinx()
     filters.spines["top"].set_visible(False)
-    filters.set(ylim=(0, 1.45), yticks=[0, 0.5, 1], ylabel="Filter function / its peak")
+    filters.set(ylim=(0, 1.3), yticks=[0, 0.5, 1], ylabel="Filter function / its peak")
     smooth = np.geomspace(f[0], f[-1], 1500)
     for row, color in zip(rows, COLORS, strict=False):
         values = filter_function(row.control, kind, smooth)
@@ -123,7 +132,8 @@ def _draw_bands(axes: Any, rows: Sequence[GateRow]) -> None:
     used = np.flatnonzero(sum(row.band_shares for row in rows) > 1e-3)
     limits = edges[[used[0], used[-1] + 1] if used.size else [0, -1]]
     axes.set(xscale="log", xlim=limits, title="Where the error comes from")
-    axes.set(xlabel="Frequency (Hz), by decade", ylabel="Share of the error (%)")
+    lowest = "; the first begins at 0" if limits[0] == edges[0] else ""
+    axes.set(xlabel=f"Frequency (Hz), by decade{lowest}", ylabel="Share of the error (%)")
     axes.legend(fontsize="small")
 
 
@@ -132,7 +142,11 @@ def _draw_sweep(axes: Any, device: Device, qubit: int) -> None:
     for values, label in zip(errors, ("π/2 pulse", "π pulse"), strict=True):
         axes.plot(frequencies, values, label=label)
     axes.axvline(rabi_frequency(device, qubit), color=GREY, ls="--", lw=1, label="this device")
-    axes.set(xscale="log", yscale="log" if errors.all() else "linear")
+    axes.set_xscale("log")
+    if errors.all():
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(bottom=0)
     axes.set(xlabel="Rabi frequency (Hz)", ylabel="Average gate error", title="Error against speed")
     axes.legend(fontsize="small")
 
@@ -140,10 +154,12 @@ def _draw_sweep(axes: Any, device: Device, qubit: int) -> None:
 def _draw_markov(axes: Any, markov: MarkovMap) -> None:
     axes.grid(False)
     top = markov.values.max()
-    scale = {"norm": "log", "vmin": max(top / 1e4, markov.values.min()), "vmax": top} if top else {}
-    values = np.maximum(markov.values, top / 1e4)
-    mesh = axes.pcolormesh(markov.times * 1e6, markov.rabi_hz, values, shading="gouraud", **scale)
-    axes.figure.colorbar(mesh, ax=axes, label="$N_{CP}$")
-    axes.set(
-        yscale="log", xlabel="Time (µs)", ylabel="Rabi frequency (Hz)", title="Non-Markovianity"
-    )
+    micros, rabi_hz = markov.times * 1e6, markov.rabi_hz
+    if top:
+        values = np.maximum(markov.values, top / 1e4)
+        mesh = axes.pcolormesh(micros, rabi_hz, values, shading="gouraud", norm="log")
+        axes.figure.colorbar(mesh, ax=axes, label="$N_{CP}$")
+    else:
+        axes.text(0.5, 0.5, "$N_{CP}$ is zero throughout", ha="center", transform=axes.transAxes)
+    axes.set(xlim=micros[[0, -1]], ylim=rabi_hz[[0, -1]], yscale="log", title="Non-Markovianity")
+    axes.set(xlabel="Time (µs)", ylabel="Rabi frequency (Hz)")

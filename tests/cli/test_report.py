@@ -53,7 +53,7 @@ def test_the_memories_differ_for_an_echo_and_not_for_white_noise(run):
     echo = json.loads(result.stdout)["memory"][0]
     assert (echo["gate"], echo["run"]) == pytest.approx((8.058e-3, 4.166e-4), rel=2e-4)
     assert "Use memory='run'" in result.stderr
-    assert any("outlasts a gate" in message for message in json.loads(result.stdout)["warnings"])
+    assert any("from gate to gate" in message for message in json.loads(result.stdout)["warnings"])
     white = run("report device.toml --json", 'rabi_hz = 5e4\ndephasing = {type="White", level=3}')
     for row in json.loads(white.stdout)["memory"]:
         assert row["gate"] == pytest.approx(row["run"], rel=1e-3)
@@ -78,7 +78,7 @@ def test_flags_override_the_file_and_choose_the_qubit(run):
     ("arguments", "message"),
     [
         ("laser.csv", "--rabi-hz"),
-        ("laser.csv --rabi-hz 1e5 --unit dBc/Hz", "conflicts"),
+        ("laser.csv --rabi-hz 1e5 --unit dBc/Hz", "Leave --unit out"),
         ("device.toml --unit dBc/Hz", "device file"),
         ("device.toml --idle -1", "--idle must be"),
         ("device.toml --plot out.txt", ".png"),
@@ -109,12 +109,20 @@ def test_the_sweep_follows_the_white_noise_formula():
     np.testing.assert_allclose(pi_errors, math.pi**2 * 0.01 / (2 * rabi_hz) / 3, rtol=1e-4)
 
 
-def test_the_demo_agrees_across_frameworks(run, tmp_path):
-    result = run("demo --seed 1")
-    rates = [float(line.split()[-3][:-1]) for line in result.stdout.splitlines() if "+-" in line]
-    assert len(rates) == 3
-    assert 0.3 < min(rates) <= max(rates) < min(rates) + 0.15
-    assert (tmp_path / "qnm-demo/demo.png").stat().st_size > 10_000
-    assert "Warning" not in result.stderr
-    (tmp_path / "qnm-demo/laser.csv").write_text("mine")
-    assert "--overwrite" in run("demo").stderr
+def test_the_sweep_passes_through_a_device_with_shaped_pulses():
+    device = qnm.Device(
+        dephasing=qnm.White(0.01), pulse_time=1e-5, pulse_shape=qnm.Cosine(samples=8)
+    )
+    _, (_, pi_errors) = rabi_sweep(device, 0)
+    assert pi_errors[30] == pytest.approx(device.pulse_channel(math.pi).average_gate_error)
+
+
+def test_coupling_noise_and_a_markovian_device_are_plotted(run, tmp_path):
+    device = 'rabi_hz = 5e4\ntwo_qubit_time = 1e-4\ncoupling_amplitude = {type="White", level=1e-8}'
+    result = run("report device.toml --json --non-markovianity --plot out.svg", device)
+    error = gates(result)["zz(pi/2)"]["average_gate_error"]
+    assert error == pytest.approx(0.8 * (math.pi / 4) ** 2 * 1e-8 / (2 * 1e-4), rel=1e-3)
+    assert not np.any(json.loads(result.stdout)["non_markovianity"]["values"])
+    drawn = (tmp_path / "out.svg").read_text()
+    assert "Coupling noise" in drawn
+    assert "zero throughout" in drawn

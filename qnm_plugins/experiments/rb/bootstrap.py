@@ -108,7 +108,7 @@ def _resample(
             shots = round(1 / design.inverse_shots[k])
             failure = rng.binomial(shots, failure) / shots
         groups.append(1 - failure)
-    again = estimate(design, *moments(groups), fitted.parameters[0])
+    again = estimate(design, *moments(groups), fitted.parameters[0, 0])
     # Where `bounded` moved the curve, the experiments are drawn about a slightly different rate.
     exponents = again.parameters[:, 0] - fitted.influence[0] @ (survival - fitted.curve[0])
     return exponents, again.standard_error, again.misfit, _coupling(groups, again.influence)

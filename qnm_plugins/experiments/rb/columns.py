@@ -6,10 +6,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qnm_plugins.experiments.rb.data import FORMAT, VERSION, Data
+from qnm_plugins.experiments import columns as shared
+from qnm_plugins.experiments.rb.data import KIND, VERSION, Data
 from qnm_plugins.support.checks import FloatArray, invalid
 from qnm_plugins.support.errors import InputError, warn_accuracy
-from qnm_plugins.tables.files import check_version
 from qnm_plugins.tables.table import MISSING, Column, IntArray, Table, simplified
 
 Key = str | int
@@ -20,9 +20,10 @@ _LENGTH = (
     "length lengths m depth xval cliffords sequencelength seqlength seqlen cliffordlength rblength "
     "circuitdepth clifforddepth ncliffords numcliffords numberofcliffords nclifford cliffordcount"
 )
-_SHOTS = "shots nshots numshots numberofshots repetitions reps trials total totalshots totalcounts"
 _QUBIT = "qubit qubits q qubitid qubitindex qubitlabel ion zone"
-_KIND = "interleaved interleave interleavedgate isinterleaved gate kind type rbtype mode experiment"
+_KIND_OF_ROW = (
+    "interleaved interleave interleavedgate isinterleaved gate kind type rbtype mode experiment"
+)
 _SEQUENCE = "seq(uence)?|randomi[sz]ation|sample|circuit|seed|run|rep(etition)?|trial|s|k"
 _COUNT = "counts?|n|num|number(of)?|shots"
 _FRACTION = "p|pr|prob(ability)?|probs|probabilities|pop(ulation)?|fraction|frac|rate"
@@ -51,7 +52,7 @@ class Choice(NamedTuple):
 
 def from_table(table: Table, choice: Choice) -> Data:
     """One entry for each cell of the outcome columns. A wide table may have empty cells."""
-    notes = _notes(table)
+    synthetic, notes = shared.check_stamp(table, KIND, VERSION), _notes(table)
 
     def chosen(key: Key | None, argument: str, headings: str) -> Column | None:
         return table.find(*headings.split()) if key is None else table.column(key, argument)
@@ -64,7 +65,10 @@ def from_table(table: Table, choice: Choice) -> Data:
         )
     length = length or table.columns[0]
     lengths = length.whole_numbers()
-    shots_column = chosen(choice.shots_column, "shots_column", _SHOTS)
+    if choice.shots_column is None:
+        shots_column = shared.shots_column(table)
+    else:
+        shots_column = table.column(choice.shots_column, "shots_column")
     qubit = chosen(choice.qubit, "qubit_column", _QUBIT)
     rest = [column for column in table.columns if column not in (length, shots_column, qubit)]
     outcomes, meaning, other = _outcome_columns(table, choice, rest)
@@ -91,7 +95,7 @@ def from_table(table: Table, choice: Choice) -> Data:
             interleaved=interleaved[rows],
             pulses_per_clifford=notes.get("pulsesperclifford"),
             asymptote=notes.get("asymptote", 0.5),
-            synthetic=notes.get("origin", False),
+            synthetic=synthetic,
         )
     except InputError as error:
         raise table.error(str(error)) from None
@@ -105,12 +109,7 @@ def _notes(table: Table) -> dict[str, Any]:
         if not match:
             continue
         name, value = simplified(match[1]), match[2].strip("\"';, \t")
-        if name == simplified(FORMAT):
-            version = re.fullmatch(r"version\s+([0-9]{1,9})", value, re.IGNORECASE)
-            check_version(table.source, int(version[1]) if version else value, VERSION)
-        elif name == "origin":
-            found[name] = value.lower() == "synthetic"
-        elif name == "shots" and re.fullmatch(r"[1-9][0-9]{0,14}", value):
+        if name == "shots" and re.fullmatch(r"[1-9][0-9]{0,14}", value):
             found[name] = int(value)
         elif name in ("asymptote", "pulsesperclifford"):
             try:
@@ -273,7 +272,7 @@ def _labels(table: Table, qubit: Column | None, outcomes: list[Column]) -> NDArr
     """The qubit of each outcome cell, from its row or its heading; "" if there is none."""
     labels = np.full((len(table), len(outcomes)), "", dtype=object)
     if qubit is not None:
-        texts = [re.sub(r"^([0-9]+)\.0+$", r"\1", text) for text in qubit.texts()]
+        texts = qubit.texts()
         qubit.refuse(np.array([not text for text in texts]), "the qubit's label")
         pairs = [bool(re.fullmatch(r"[(\[]?\s*\d+\s*,\s*\d+\s*[)\]]?", text)) for text in texts]
         qubit.refuse(np.array(pairs), "one qubit", "Only single-qubit RB can be fitted.")
@@ -287,7 +286,7 @@ def _interleaved(table: Table) -> tuple[NDArray[np.bool_], Column | None]:
     """Which rows are interleaved, and the column that says so."""
     for column in table.columns:
         heading = simplified(column.header)
-        if heading not in _KIND.split():
+        if heading not in _KIND_OF_ROW.split():
             continue
         texts = np.array([text.lower() for text in column.texts()])
         others = set(texts.tolist()) - _REFERENCE

@@ -1,5 +1,6 @@
 """The `Data` value: what an RB experiment measured, and the file that it is saved in."""
 
+import re
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from qnm_plugins.support.checks import FloatArray, invalid, read_only
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.files import PathLike, write_text
 
-FORMAT = "qnm-plugins RB data"
+KIND = "RB data"
 VERSION = 1
 
 _COLUMNS = ("lengths", "survival", "shots", "qubits", "interleaved")
@@ -111,7 +112,7 @@ class Data:
         """Writes a CSV file, from which `read` gives back an equal value."""
         if Path(path).suffix.lower() in (".json", ".xlsx", ".xls"):
             raise invalid("path", "the name of a CSV file, such as 'rb.csv'", str(path))
-        lines = [f"# {FORMAT}: version {VERSION}", f"# asymptote: {self.asymptote!r}"]
+        lines = [f"# qnm-plugins {KIND}: version {VERSION}", f"# asymptote: {self.asymptote!r}"]
         if self.pulses_per_clifford is not None:
             lines.append(f"# pulses_per_clifford: {self.pulses_per_clifford!r}")
         if self.synthetic:
@@ -168,11 +169,14 @@ def _whole_numbers(name: str, given: Any, *, least: int) -> NDArray[np.int64]:
 
 
 def _labels(given: Any) -> NDArray[np.str_]:
-    labels = np.char.strip(np.asarray(given, dtype=object).astype(str))
-    for label in np.unique(labels).tolist():
+    texts = np.asarray(given, dtype=object).astype(str)
+    distinct, places = np.unique(texts, return_inverse=True)
+    # A spreadsheet or an array of floats writes qubit 3 as 3.0.
+    labels = [re.sub(r"^([0-9]+)\.0+$", r"\1", text.strip()) for text in distinct.tolist()]
+    for label in labels:
         if not label or not label.isprintable():
             raise invalid("Each of qubits", "a number or a name on one line", label)
-    return labels
+    return np.array(labels, dtype=str)[places.ravel()].reshape(texts.shape)
 
 
 def _flags(given: Any) -> NDArray[np.bool_]:

@@ -20,6 +20,8 @@ _MODEL_SEQUENCES = 2
 _WEIGHT_RANGE = 1e3
 # The variance of rounding a survival near 1.
 _ROUNDING = 1e-30
+# Keeps a fit that the data do not determine finite; its error is then huge.
+_TINY = 1e-60
 
 
 class Design(NamedTuple):
@@ -78,26 +80,22 @@ class Estimate(NamedTuple):
     misfit: FloatArray
 
 
-def first_guess(design: Design, means: FloatArray) -> FloatArray:
-    """The best parameters over a grid of exponents, for the means of one experiment."""
-    exponents = np.geomspace(1e-3, 20 / design.offsets[1], 200)
-    shapes = np.exp(-np.outer(exponents, design.offsets))
-    centre, level = np.zeros(len(exponents)), design.asymptote
-    if level is None:
-        centre, level = shapes.mean(axis=1), float(means.mean())
-    shapes -= centre[:, None]
-    amplitudes = shapes @ (means - level) / np.sum(shapes**2, axis=1)
-    best = np.sum((level + amplitudes[:, None] * shapes - means) ** 2, axis=1).argmin()
-    return np.array([exponents[best], amplitudes[best], level - amplitudes[best] * centre[best]])
+def first_guess(design: Design, means: FloatArray) -> float:
+    """The best exponent on a grid, for the means of one experiment."""
+    exponents = np.geomspace(1e-3, 20 / design.offsets[1], 200)[:, None]
+    copies, weights = np.broadcast_arrays(means, design.counts, exponents)[:2]
+    curves = _refine(design, copies, weights, exponents, 0)[1]
+    return float(exponents[((curves - means) ** 2 @ design.counts).argmin(), 0])
 
 
-def estimate(design: Design, means: FloatArray, scatter: FloatArray, start: FloatArray) -> Estimate:
-    """Fits each row of `means`, given the sample variances `scatter` and parameters nearby."""
-    parameters = np.tile(start, (len(means), 1))
+def estimate(design: Design, means: FloatArray, scatter: FloatArray, start: float) -> Estimate:
+    """Fits each row of `means`, given the sample variances `scatter` and an exponent nearby."""
+    exponent = np.full((len(means), 1), start)
     weights = np.broadcast_to(design.counts, means.shape)
     repeats = design.repeats * design.has_repeats
-    for steps in (6, 3, 3, 3):
-        parameters, curve, influence, leverage = _refine(design, means, weights, parameters, steps)
+    for steps in (3, 3, 2, 3):
+        parameters, curve, influence, leverage = _refine(design, means, weights, exponent, steps)
+        exponent = parameters[:, :1]
         if not design.has_repeats:
             scatter = design.counts * (means - curve) ** 2 / np.maximum(1 - leverage, 1e-3)
         smooth = _smooth_variance(design, parameters, curve, scatter)
@@ -125,26 +123,35 @@ def shot_variance(design: Design, curve: FloatArray) -> FloatArray:
 
 
 def _refine(
-    design: Design, means: FloatArray, weights: FloatArray, parameters: FloatArray, steps: int
+    design: Design, means: FloatArray, weights: FloatArray, exponent: FloatArray, steps: int
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Gauss-Newton steps. Returns the parameters, the curve, the influence and the leverage."""
-    offsets, free = design.offsets, design.unknowns
-    parameters = parameters.copy()
-    exponent, amplitude, level = parameters.T[:, :, None]
-    for _ in range(steps):
+    """Gauss-Newton steps in the exponent alone, with A and B solved for exactly at each.
+
+    Returns the parameters, the curve, the influence and the leverage.
+    """
+    offsets, held = design.offsets, design.asymptote
+    # What each length gives to a weighted mean, which only a fitted B takes out.
+    shares = weights / weights.sum(axis=1, keepdims=True) * (held is None)
+
+    def dot(first: FloatArray, second: FloatArray) -> FloatArray:
+        return np.einsum("rl,rl->r", first, second)[:, None]
+
+    signal = means - (held or 0.0) - dot(shares, means)
+    for remaining in range(steps, -1, -1):
         shape = np.exp(-exponent * offsets)
-        slopes = np.stack([-amplitude * offsets * shape, shape, np.ones_like(shape)][:free], axis=1)
-        weighted = slopes * weights[:, None]
-        normal = weighted @ slopes.transpose(0, 2, 1)
-        # The ridge keeps a fit that the data do not determine finite; its error is then huge.
-        normal += np.eye(free) * (1e-12 * normal + 1e-40)
-        influence = np.linalg.inv(normal) @ weighted
-        step = np.einsum("rkl,rl->rk", influence, means - level - amplitude * shape)
-        longest = (np.abs(exponent) + 1) / 2
-        parameters[:, :free] += step * longest / np.maximum(np.abs(step[:, :1]), longest)
-        np.maximum(exponent, -5.0, out=exponent)
-    curve = level + amplitude * np.exp(-exponent * offsets)
-    return parameters, curve, influence[:, 0], np.sum(slopes * influence, axis=1)
+        by_height = shape - dot(shares, shape)
+        onto_height = weights * by_height / (dot(weights, by_height**2) + _TINY)
+        amplitude = dot(onto_height, signal)
+        by_exponent = -amplitude * offsets * shape
+        by_exponent -= dot(shares, by_exponent) + by_height * dot(onto_height, by_exponent)
+        influence = weights * by_exponent / (dot(weights, by_exponent**2) + _TINY)
+        if remaining:
+            longest = (np.abs(exponent) + 1) / 2
+            step = dot(influence, signal - amplitude * by_height)
+            exponent = np.maximum(exponent + np.clip(step, -longest, longest), -5.0)
+    level = (held or 0.0) + dot(shares, means - amplitude * shape)
+    leverage = shares + onto_height * by_height + influence * by_exponent
+    return np.hstack([exponent, amplitude, level]), level + amplitude * shape, influence, leverage
 
 
 def _smooth_variance(

@@ -223,8 +223,16 @@ def _fit(
     fitted = estimate(design, means, scatter, first_guess(design, means[0]))
     deep = fitted.parameters[0, 0] > -math.log(_DEEP) and len(lengths) >= 4
     if asymptote == "free" or (asymptote == "auto" and deep):
-        design = design._replace(asymptote=None)
-        fitted = estimate(design, means, scatter, first_guess(design, means[0]))
+        free = design._replace(asymptote=None)
+        freed = estimate(free, means, scatter, first_guess(free, means[0]))
+        # A curve of another shape can drive B anywhere. Held, it is flagged as not exponential.
+        if 0 < freed.parameters[0, 2] < 1 and _has_settled(freed, means[0]):
+            design, fitted = free, freed
+        elif asymptote == "free":
+            raise NoDecayError(
+                f"The {kind}data do not determine the asymptote. Hold it at a number, such as "
+                "0.5, or add sequences long enough to reach it."
+            )
     _require_signal(design, means[0], fitted, kind)
     low, high, decays, p_value = bootstrap(design, groups, fitted, confidence, resamples, rng)
     if not decays:
@@ -249,12 +257,12 @@ def _fit(
 
 def _require_signal(design: Design, means: FloatArray, fitted: Estimate, kind: str) -> None:
     """Refuses data whose fit would be a number with no meaning."""
-    exponent, height, level = fitted.parameters[0]
+    exponent, height, _ = fitted.parameters[0]
     noise = np.sqrt(fitted.variance[0] / design.counts)
     if height < -3 * noise[0] and means[0] < 0.45:
         remedy = "If these are failures, read them as such, with failure_column=."
         raise _no_decay(design, means, kind, remedy)
-    if exponent < 1e-13 or not -0.5 < level < 1:
+    if exponent < 1e-13:
         raise _no_decay(design, means, kind, _GO_LONGER)
     # A rate needs two lengths above the asymptote, and a curve that starts from a probability.
     second = height * math.exp(-exponent * design.offsets[1])
@@ -262,6 +270,14 @@ def _require_signal(design: Design, means: FloatArray, fitted: Estimate, kind: s
     if second < max(2 * noise[1], 1e-3) or start > math.log(2):
         remedy = _GO_LONGER if means[-1] > 0.75 else "Add shorter sequences."
         raise _no_decay(design, means, kind, remedy)
+    if not _has_settled(fitted, means):
+        raise _no_decay(design, means, kind, "No exponential comes near them: plot them.")
+
+
+def _has_settled(fitted: Estimate, means: FloatArray) -> bool:
+    """Whether one more step would move the exponent by little, beside its error."""
+    step = fitted.influence[0] @ (means - fitted.curve[0])
+    return bool(abs(step) <= max(fitted.standard_error[0] / 2, 1e-3 * fitted.parameters[0, 0]))
 
 
 def _no_decay(design: Design, means: FloatArray, kind: str, remedy: str) -> NoDecayError:

@@ -1,0 +1,168 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qnm_plugins as qnm
+
+STORED = Path(__file__).parents[2] / "stored" / "rb_v1.csv"
+LENGTHS, SURVIVAL = [2, 2, 200, 200], [0.99, 0.98, 0.8, 0.75]
+QUANTINUUM = {
+    "shots": 100,
+    "survival": {"3": {"200": {"1": 75, "0": 80}, "2": {"0": 99, "1": 98}}},
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **options):
+        path = tmp_path / ("rb.json" if text[0] in "[{" else "rb.csv")
+        path.write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
+        return qnm.rb.read(path, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "shots"),
+    [
+        ("length,survival|2,.99|2,.98|200,.8|200,.75", {}, None),
+        ("length,survival|2,.99|2,.98|200,.8|200,.75", {"shots": 100}, 100),
+        ("Sequence length;Survival (%)|2;99|2;98|200;80|200;75", {}, None),
+        ("m;P(0)|2;0,99|2;0,98|200;0,8|200;0,75", {}, None),
+        ("depth,P1|2,.01|2,.02|200,.2|200,.25", {}, None),
+        ("depth\terror rate|2\t.01|2\t.02|200\t.2|200\t.25", {}, None),
+        ("length,seq,survived,shots|2,0,99,100|2,1,98,100|200,0,80,100|200,1,75,100", {}, 100),
+        ("length,failures|2,1|2,2|200,20|200,25", {"shots": 100}, 100),
+        ("# shots: 100|length,bright counts|2,1|2,2|200,20|200,25", {}, 100),
+        ("length,successes,failures|2,99,1|2,98,2|200,80,20|200,75,25", {}, 100),
+        ("length,n0,n1|2,99,1|2,98,2|200,80,20|200,75,25", {}, 100),
+        ("length,0,1|2,99,1|2,98,2|200,80,20|200,75,25", {}, 100),
+        ("length,seq 1,seq 2|2,.99,.98|200,.8,.75", {}, None),
+        ("length,seq0,seq1,seq2|2,99,98,|200,80,,75", {"shots": 100}, 100),
+        ("2 .99|2 .98|200 .8|200 .75", {}, None),
+        ("2 .99 .98|200 .8 .75", {}, None),
+        (
+            "a,b,c|1,2,100|2,2,100|20,200,100|25,200,100",
+            {"length_column": "b", "failure_column": 0, "shots_column": "c"},
+            100,
+        ),
+    ],
+)
+def test_tables_as_labs_save_them(read, text, options, shots):
+    data = read(text, **options)
+    assert data.lengths.tolist() == LENGTHS
+    assert data.survival == pytest.approx(SURVIVAL)
+    assert data.shots is None if shots is None else set(data.shots) == {shots}
+    assert not data.synthetic
+
+
+def test_arrays(tmp_path):
+    np.savez(tmp_path / "rb.npz", length=LENGTHS, survival=SURVIVAL)
+    assert qnm.rb.read(tmp_path / "rb.npz") == qnm.rb.Data(LENGTHS, SURVIVAL)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["qubit,length,p|0,2,.99|1,2,.98|0,200,.8|1,200,.75", "length,q0,q1|2,.99,.98|200,.8,.75"],
+)
+def test_qubits_are_told_apart(read, text):
+    data = read(text)
+    assert data.select(qubit=1) == qnm.rb.Data([2, 200], [0.98, 0.75], qubits=1)
+    with pytest.raises(qnm.InputError, match="'0', '1'"):
+        data.select(qubit=2)
+
+
+@pytest.mark.parametrize(
+    ("heading", "no", "yes"), [("interleaved", "false", "true"), ("gate", "reference", "X")]
+)
+def test_interleaved_rows(read, heading, no, yes):
+    data = read(f"length,p,{heading}|2,.99,{no}|2,.98,{yes}|200,.8,{no}|200,.75,{yes}")
+    assert data.interleaved.tolist() == [False, True, False, True]
+
+
+def test_an_unread_column_that_splits_the_experiment_is_pointed_out(read):
+    with pytest.warns(qnm.AccuracyWarning, match="'day' is not read"):
+        read("length,p,day|2,.99,Mon|2,.98,Tue|200,.8,Mon|200,.75,Tue")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,survival|2,.99|200,.8", "length_column"),
+        ("length,a,b|2,.99,.1|200,.8,.1", "survival_column"),
+        ("length,survived|2,99|200,80", "number of shots is missing"),
+        ("length,survived,shots|2,101,100|200,80,100", "line 2.*whole count"),
+        ("length,survival|2,99.5|200,80.5", "percent"),
+        ("length,survival|2.5,.99|200,.8", "line 2.*whole number"),
+        ("length,p|2,.5|200,.5", "near 1"),
+        ("length,survival,shots|2,1,100|200,0,100", "counts or fractions"),
+        ("2 99 100|200 80 100", "no headings"),
+        ("2 .99 .01|200 .8 .02", "near 1"),
+        ('qubit,length,p|"(0, 1)",2,.99|"(0, 1)",200,.8', "single-qubit"),
+        ("length,p,gate|2,.99,ref|2,.98,X|2,.97,Y", "several gates"),
+        ("# qnm-plugins RB data: version 2|length,survival|2,.99|200,.8", "version"),
+        ("# qnm-plugins decays: version 1|length,survival|2,.99|200,.8", "not RB data"),
+        ('{"shots": 100, "survival": {"0, 1": {"2": {"0": 99}}}}', "qubit pair"),
+        ('{"shots": 100, "survival": {"0": {"2": {"0": 101}}}}', "at most the 100 shots"),
+        ('{"results": []}', "neither"),
+        ('[{"counts": {"00": 5}, "metadata": {"xval": 1, "group": "Clifford"}}]', "single-qubit"),
+    ],
+)
+def test_what_cannot_be_read_safely_is_refused(read, text, message):
+    with pytest.raises(qnm.InputError, match=message):
+        read(text)
+
+
+def test_quantinuum_json(read):
+    expected = qnm.rb.Data(LENGTHS, SURVIVAL, shots=100, qubits=3, pulses_per_clifford=1.5)
+    assert read(json.dumps(QUANTINUUM), pulses_per_clifford=1.5) == expected
+    with pytest.raises(qnm.InputError, match="for a table only"):
+        read(json.dumps(QUANTINUUM), shots=100)
+
+
+def test_the_stored_sample_opens_whole_and_is_written_the_same(tmp_path):
+    expected = qnm.rb.Data(
+        [1, 1, 20, 20, 1500, 1500],
+        [1, 0.995, 0.875, 0.9, 0.625, 0.5],
+        shots=[200, 200, 200, 200, 400, 400],
+        qubits=[0, 'ion "b", left'] * 3,
+        interleaved=[False, False, False, True, True, False],
+        pulses_per_clifford=1.875,
+        asymptote=0.51,
+        synthetic=True,
+    )
+    assert qnm.rb.read(STORED) == expected
+    expected.save(tmp_path / "rb.csv")
+    assert (tmp_path / "rb.csv").read_text() == STORED.read_text()
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 10**7), st.floats(0, 1)), min_size=1, max_size=6),
+    st.sampled_from([None, 1, 100]),
+    st.sampled_from([None, 0, "1.0", "a b"]),
+)
+def test_saved_data_read_back_equal(tmp_path_factory, rows, shots, qubits):
+    path = tmp_path_factory.getbasetemp() / "saved_rb.csv"
+    data = qnm.rb.Data(*zip(*rows, strict=True), shots=shots, qubits=qubits)
+    data.save(path)
+    assert qnm.rb.read(path) == data
+
+
+@given(
+    st.sampled_from([STORED.read_text(), json.dumps(QUANTINUUM), "m,n0,n1\n2,99,1\n200,80,20\n"]),
+    st.floats(0, 1),
+    st.integers(0, 8),
+    st.sampled_from([*',;"\n{}[]-.0%', "", "nan", "1e999", "null", "9" * 30]),
+)
+def test_a_mangled_file_gives_data_or_a_message(tmp_path_factory, text, place, cut, insert):
+    path, at = tmp_path_factory.getbasetemp() / "mangled_rb.txt", int(place * len(text))
+    path.write_text(text[:at] + insert + text[at + cut :])
+    try:
+        outcome = qnm.rb.read(path)
+    except qnm.InputError as error:
+        outcome = str(error)
+    assert isinstance(outcome, qnm.rb.Data) or path.name in outcome

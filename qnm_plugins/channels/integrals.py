@@ -29,13 +29,16 @@ class FilterIntegrals(NamedTuple):
 
 def phi(x: ComplexArray, exp_x: ComplexArray | None = None) -> tuple[ComplexArray, ComplexArray]:
     """(eˣ − 1)/x and (eˣ − 1 − x)/x², without loss near their removable pole."""
-    small = np.abs(x) < 0.05
+    size = np.abs(x)
+    small = size < 0.05
     near = x[small]
-    if near.size:
-        x = np.where(small, 1, x)
-    inverse = 1 / x
-    first = ((np.exp(x) if exp_x is None else exp_x) - 1) * inverse
-    second = (first - 1) * inverse
+    size[small] = 1
+    inverse = x.conj()
+    inverse *= 1 / (size * size)
+    first = (np.exp(x) if exp_x is None else exp_x) - 1
+    first *= inverse
+    second = first - 1
+    second *= inverse
     if near.size:
         series = _SERIES[0] * near + _SERIES[1]
         for coefficient in _SERIES[2:]:

@@ -38,15 +38,23 @@ class Modes(NamedTuple):
 _CACHE: BoundedCache[Modes] = BoundedCache(3_000_000, lambda modes: len(modes.nodes) + 500)
 
 
-def modes_of(spectrum: Spectrum, duration: float) -> Modes:
-    """Modes that hold for filters no longer than `duration` seconds."""
-    level = math.frexp(duration)[1]
-    return _CACHE.get((spectrum, level), lambda: _build(spectrum, level))
+def modes_of(spectrum: Spectrum, duration: float, *, tight: bool = False) -> Modes:
+    """Modes that hold for filters no longer than `duration` seconds.
+
+    The horizon is rounded up to a power of two, so that many durations share one preparation. A
+    `tight` one is rounded less and has fewer modes, which pays for a long sequence.
+    """
+    fraction, level = math.frexp(duration)
+    return _cached(spectrum, math.ldexp(math.ceil(8 * fraction) / 8 if tight else 1.0, level))
 
 
-def _build(spectrum: Spectrum, level: int) -> Modes:
+def _cached(spectrum: Spectrum, horizon: float) -> Modes:
+    return _CACHE.get((spectrum, horizon), lambda: _build(spectrum, horizon))
+
+
+def _build(spectrum: Spectrum, horizon: float) -> Modes:
     if len(spectrum.parts) > 1:
-        return _stacked([modes_of(part, 2.0 ** (level - 1)) for part in spectrum.parts])
+        return _stacked([_cached(part, horizon) for part in spectrum.parts])
     match spectrum:
         case White():
             return _modes([], [], spectrum.level)
@@ -63,10 +71,8 @@ def _build(spectrum: Spectrum, level: int) -> Modes:
             return _modes([0], [spectrum.rms**2])
         case Piecewise():
             # Below ten periods across the curve a shorter horizon saves nothing, so it is shared.
-            least = math.frexp(10 / knots_of(spectrum).f[-1])[1]
-            if level < least:
-                return modes_of(spectrum, 2.0 ** (least - 1))
-            return _piecewise(spectrum, 2.0**level)
+            least = 2.0 ** math.frexp(10 / knots_of(spectrum).f[-1])[1]
+            return _cached(spectrum, least) if horizon < least else _piecewise(spectrum, horizon)
     raise InputError(
         f"{spectrum!r} is not one of the built-in spectra. Evaluate it into a Tabulated."
     )

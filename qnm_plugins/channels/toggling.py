@@ -4,6 +4,7 @@ In a segment an operator A becomes B(τ) = U†AU = ½·Σ_p β_p(τ)·P_p, wher
 runs over the differences ν of the segment's energies. All integrals follow from the c and ν.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,9 @@ from qnm_plugins.support.checks import ComplexArray, FloatArray
 
 # Tables of this many segments by this many nodes are built at a time.
 _SEGMENT_BLOCK = 128
-_NODE_BLOCK = 2048
+_NODE_BLOCK = 2560
+# Pieces of a table that are this small stay in the processor's cache.
+_TABLE_ENTRIES = 16_384
 
 
 class Frame(NamedTuple):
@@ -125,27 +128,60 @@ def ordered_integral(
         # β is real, so the conjugate components describe it too; they are used for t₂.
         leaving = (c * (turned[kind] * d[:, None])[..., None]).conj().swapaxes(1, 2).copy()
         entering = np.zeros_like(c)
-        once, twice = np.zeros((2, *shifts.shape), dtype=complex)
+        sums = np.zeros((2, *shifts.shape), dtype=complex)
+        last = {k: index for index, k in enumerate(kind.tolist())}
         for low in range(0, len(nodes), _NODE_BLOCK):
-            z, w = nodes[low : low + _NODE_BLOCK], weights[low : low + _NODE_BLOCK]
-            carried = np.exp(np.multiply.outer(1j * lengths, z))
-            x = (z + shifts[..., None]) * (1j * lengths)[:, None, None]
-            phi1, phi2 = phi(x, carried[:, None] * turned[..., None])
-            once += phi1 @ w
-            twice += phi2 @ w
-            weighted = phi1 * w
-            state = memory[:, low : low + _NODE_BLOCK].copy()
+            chosen = slice(low, low + _NODE_BLOCK)
+            fresh = _tables(lengths, shifts, turned, nodes[chosen], weights[chosen], sums)
+            state, kept = memory[:, chosen].copy(), {}
             for index, k in enumerate(kind.tolist()):
-                entering[index] += weighted[k].dot(state.T)
-                state *= carried[k]
-                state += leaving[index].dot(phi1[k])
-            memory[:, low : low + _NODE_BLOCK] = state
+                if k not in kept:
+                    kept[k] = next(fresh)
+                carried, phi1, weighted = kept.pop(k) if last[k] == index else kept[k]
+                entering[index] += weighted.dot(state.T)
+                state *= carried
+                state += leaving[index].dot(phi1)
+            memory[:, chosen] = state
 
-        once = once * lengths[:, None] + white / 4
-        twice = (twice * lengths[:, None] + white / 4) * lengths[:, None]
+        once = sums[0] * lengths[:, None] + white / 4
+        twice = (sums[1] * lengths[:, None] + white / 4) * lengths[:, None]
         within = _within_segments(lengths, shifts, once, twice, secular)[kind] @ c.conj()
         total += np.tensordot(c, within + entering * d[:, None, None], ((0, 1), (0, 1)))
     return total.real
+
+
+def _tables(
+    lengths: FloatArray,
+    shifts: FloatArray,
+    turned: ComplexArray,
+    nodes: ComplexArray,
+    weights: ComplexArray,
+    sums: ComplexArray,
+) -> Iterator[tuple[ComplexArray, ComplexArray, ComplexArray]]:
+    """For each kind of segment in turn, what it does to each mode: exp, φ₁, and φ₁ times weight.
+
+    The weighted sums of φ₁ and φ₂ are added to `sums` on the way.
+    """
+    step = max(1, _TABLE_ENTRIES // (shifts.shape[1] * len(nodes)))
+    for start in range(0, len(lengths), step):
+        chosen = slice(start, start + step)
+        d = lengths[chosen, None]
+        carried = _exp(d * -nodes.imag, d * nodes.real)
+        x = (nodes * (1j * d))[:, None] + (shifts[chosen] * (1j * d))[..., None]
+        phi1, phi2 = phi(x, carried[:, None] * turned[chosen, :, None])
+        sums[0, chosen] += phi1 @ weights
+        sums[1, chosen] += phi2 @ weights
+        yield from zip(carried, phi1, phi1 * weights, strict=True)
+
+
+def _exp(real: FloatArray, imag: FloatArray) -> ComplexArray:
+    """exp(real + i·imag) by the half-angle tangent, which NumPy vectorises, unlike its own."""
+    tangent = np.tan(imag / 2)
+    square = tangent * tangent
+    size = np.exp(real) / (1 + square)
+    out = np.empty(real.shape, dtype=complex)
+    out.real, out.imag = size * (1 - square), 2 * size * tangent
+    return out
 
 
 def _within_segments(

@@ -4,6 +4,7 @@ A benchmark module has ``rows()``, which yields a `Row` for each comparison with
 have ``growth()``, which yields a `Growth` for each size that it multiplies by ten.
 """
 
+import importlib
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -53,3 +54,8 @@ def measure_growth(size: str, prepare: Callable[[int], Callable[[], object]], us
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     return Growth(f"{size}: {usual:,} to {10 * usual:,}", tuple(seconds), tuple(peaks))
+
+
+def measure(name: str, part: str) -> list[Row | Growth]:
+    """All that the function `part` of a benchmark module yields."""
+    return list(getattr(importlib.import_module(f"benchmarks.{name}"), part, list)())

@@ -57,7 +57,7 @@ class Estimate:
 
 
 class Reader:
-    """Reads off a trajectory's unitary all that an `Estimate` reports, without losing tiny errors."""
+    """Reads all that an `Estimate` reports off a unitary, without losing tiny errors."""
 
     def __init__(self, ideal: ComplexArray, background: Channel | None) -> None:
         d = len(ideal)
@@ -67,7 +67,7 @@ class Reader:
         self._after = None if background is None else background.ptm
 
     def values(self, unitaries: ComplexArray) -> FloatArray:
-        """By trajectory: the transfer matrix, Pauli probabilities and gate error, less constants."""
+        """By shot: the transfer matrix, Pauli probabilities and gate error, less constants."""
         size, shots = self._size, len(unitaries)
         c = self._to_paulis @ unitaries.reshape(shots, size).T
         # Re χ + Im χ holds all of the Hermitian χ = c·c†.

@@ -28,6 +28,7 @@ from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import warn_accuracy
 from qnm_plugins.trajectories.density import Density
 from qnm_plugins.trajectories.lines import GOLDEN, SLOW_CYCLES
+from qnm_plugins.trajectories.normals import standard_normals
 from qnm_plugins.trajectories.source import NUGGETS, Factored, GaussianSource, Grid, cholesky_factor
 
 # The order of the B-splines that spread frequencies and interpolate times.
@@ -203,7 +204,7 @@ class _Band(GaussianSource):
         step = max(4, min(32, _CHUNK // self._samples))
         for start in range(0, flat.shape[1], step):
             part = flat[:, start : start + step]
-            normals = draw.rng.standard_normal((self.inputs // 2, 2 * part.shape[1]))
+            normals = standard_normals(draw.rng, self.inputs // 2, 2 * part.shape[1])
             self._synthesise(normals, part)
 
     def apply(self, normals: FloatArray, out: FloatArray) -> None:
@@ -239,7 +240,7 @@ class _Band(GaussianSource):
 
 
 def _banded_factor(bands: Any) -> Any:
-    """The sparse Cholesky factor of a Hermitian matrix, given by the diagonals of its lower half."""
+    """The sparse Cholesky factor of a Hermitian matrix, given by its lower diagonals."""
     scale = np.sqrt(np.maximum(bands[0].real, 0))
     divisor = np.append(np.where(scale > 0, scale, 1.0), np.ones(len(bands)))
     of_row = np.lib.stride_tricks.sliding_window_view(divisor, len(scale))[: len(bands)]

@@ -13,7 +13,7 @@ import numpy as np
 from qnm_plugins.support.checks import ComplexArray, FloatArray
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.trajectories import rotations, stepping
-from qnm_plugins.trajectories.tracks import Process, Tracks
+from qnm_plugins.trajectories.tracks import Process, Tracks, Wire
 
 _MOST_STEPS = 4_000_000
 # Edges closer than this share of the shot differ only by rounding.
@@ -81,15 +81,10 @@ class Integrator:
                     uses[wire.process].append((wire, felt))
                 if not turning.size:
                     continue
-                if not wire.on_drive or table[turning, 2].any():
+                # Relative noise commutes with a resonant drive.
+                if not wire.on_drive or tracks.rates[segment[turning], 2].any():
                     moments.add(wire.process)
-                if not wire.on_drive:
-                    lost = wire.gain**2 * stepping.shrinkage(wire.spectrum, width[turning])
-                    table[turning, :2] *= np.exp(-lost / 2)[:, None]
-                elif wire.process.cross is not None:
-                    tilt = -2 * np.pi * stepping.tilt(wire.process.cross, width[turning])
-                    table[turning, 0] -= tilt * table[turning, 4]
-                    table[turning, 1] += tilt * table[turning, 3]
+                table[turning, :3] = _with_fast_noise(table[turning], wire, width[turning])
         self.records = [
             _record(process, used, start, width, process in moments)
             for process, used in uses.items()
@@ -123,6 +118,21 @@ class Integrator:
             rotations.write_singles(q, self._tracks.singles, first, one)
         if len(two):
             rotations.write_pairs(q, self._tracks.stretches, self._tracks.pairs, first, two)
+
+
+def _with_fast_noise(rows: FloatArray, wire: Wire, widths: FloatArray) -> FloatArray:
+    """The steps' rotation vectors, with the mean second-order effect of noise within a step."""
+    vectors, (x, y) = rows[:, :3], rows[:, 3:5].T
+    if not wire.on_drive:
+        lost = wire.gain**2 * stepping.shrinkage(wire.spectrum, widths)
+        vectors[:, :2] *= np.exp(-lost / 2)[:, None]
+        return vectors
+    if vectors[:, 2].any():
+        vectors[:, 2] *= np.exp(-(x * x + y * y) * stepping.shrinkage(wire.spectrum, widths) / 2)
+    if wire.process.cross is not None:
+        tilt, shift = stepping.cross_terms(wire.process.cross, widths)
+        vectors += 2 * np.pi * np.stack([tilt * y, -tilt * x, shift * (x * x + y * y)], axis=1)
+    return vectors
 
 
 def _members(labels: Any, count: int) -> list[Any]:

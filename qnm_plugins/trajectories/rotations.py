@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-# Taylor coefficients of cos(r/2) and sin(r/2)/r in r², highest first: exact to rounding for r ≤ 1.5.
+# Taylor coefficients of cos(r/2) and sin(r/2)/r in r², highest first, exact for r ≤ 1.5.
 _COSINE = tuple((-0.25) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _SINE = tuple((-0.25) ** k / math.factorial(2 * k + 1) / 2 for k in range(8, -1, -1))
 _SERIES_LIMIT = 1.5**2

@@ -76,7 +76,7 @@ class NoiseSampler:
         out = np.zeros((*self._shape, lanes))
         rng = np.random.Generator(np.random.SFC64(child_seed(root, 0, index)))
         for number, (components, source) in enumerate(self._terms):
-            source.add(out[components], Draw(rng, child_seed(root, 1, number), index * lanes))
+            source.add(out[components], Draw(rng, root, number, index * lanes))
         return out
 
     def covariance(self) -> FloatArray:
@@ -109,8 +109,9 @@ def non_gaussian(spectrum: Spectrum) -> Spectrum | None:
 
 
 def lanes_for(values: int) -> int:
-    """How many shots to draw together, so that a block stays in cache if it can."""
-    return 2 ** min(8, max(3, 17 - values.bit_length()))
+    """How many shots to draw together, to stay in cache if that leaves vectors long enough."""
+    bits = values.bit_length()
+    return 2 ** max(3, min(8, max(5, 17 - bits), 23 - bits))
 
 
 def check_period(period: float | None, duration: float) -> float | None:

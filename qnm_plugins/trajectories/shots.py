@@ -27,7 +27,7 @@ _TASK = 1 << 18
 class Batch:
     """The whole unitary, ideal part included, of every play in some shots.
 
-    ``batch[k]`` is that of play number k, as (shots, d, d). A pair's first qubit is the left factor.
+    ``batch[k]`` is that of play number k, as (shots, d, d), with a first qubit on the left.
 
     Attributes:
         one: (plays on one qubit, shots, 2, 2), in the order of the plays.
@@ -103,7 +103,7 @@ class ShotSampler:
         steps = max(1, self._integrator.steps)
         longest = max((len(record.times) for record in self._integrator.records), default=1)
         # Many short records need wide blocks, as each costs a few calls for every block.
-        self.lanes = min(lanes_for(4 * longest), lanes_for(steps // 16))
+        self.lanes = min(lanes_for(4 * longest), 2 ** max(3, 20 - steps.bit_length()))
         self.task = self._in_blocks(min(_TASK // steps, _BATCH_SHOTS // 4, self._fitting()))
 
     def batches(
@@ -127,7 +127,7 @@ class ShotSampler:
         *,
         negated: bool = False,
     ) -> Batch:
-        """The shots from number `first` on, a multiple of `lanes`; or those of the opposite noise."""
+        """The shots from number `first` on, a multiple of `lanes`, or their opposite noise's."""
         one = np.empty((self._counts[0], shots, 2, 2), dtype=complex)
         two = np.empty((self._counts[1], shots, 4, 4), dtype=complex)
         seeds = [child_seed(root, number) for number in range(len(self._samplers))]

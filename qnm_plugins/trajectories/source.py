@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.seeds import child_seed
+from qnm_plugins.trajectories.normals import standard_normals
 
 
 class Grid(NamedTuple):
@@ -39,13 +41,20 @@ class Draw(NamedTuple):
 
     Attributes:
         rng: For whatever is new in these shots.
-        run: For whatever all shots of a run share, when noise drifts from one to the next.
+        root: The seed of the whole run.
+        source: The number of the source that draws.
         first: The number of the block's first shot.
     """
 
     rng: np.random.Generator
-    run: np.random.SeedSequence
+    root: np.random.SeedSequence
+    source: int
     first: int
+
+    @property
+    def run(self) -> np.random.SeedSequence:
+        """For whatever all shots of a run share, when noise drifts from one to the next."""
+        return child_seed(self.root, 1, self.source)
 
 
 class Source(abc.ABC):
@@ -68,7 +77,7 @@ class GaussianSource(Source):
 
     def add(self, out: FloatArray, draw: Draw) -> None:
         lanes = out.shape[-1]
-        self.apply(draw.rng.standard_normal((self.inputs, lanes)), out.reshape(-1, lanes))
+        self.apply(standard_normals(draw.rng, self.inputs, lanes), out.reshape(-1, lanes))
 
     def covariance(self) -> FloatArray:
         factor = np.zeros((self.outputs, self.inputs))

@@ -19,7 +19,7 @@ _ANGLES = {"rotations": (math.pi / 8, 0.2), "heun": (0.005, 0.02)}
 # The share of the error that a step may miss, because noise is faster than it.
 _MISSED = 5e-4
 _BIN_RATIO = 1.05
-_PHASE, _SHRINKAGE, _TILT = range(3)
+_PHASE, _SHRINKAGE, _TILT, _SHIFT = range(4)
 
 
 @lru_cache(maxsize=256)
@@ -30,12 +30,10 @@ def _weights(spectrum: Spectrum) -> tuple[FloatArray, FloatArray]:
     f, _, (variance,) = density_of((rest,)).profile
     bins = np.floor(np.log(f / f[0]) / math.log(_BIN_RATIO)).astype(int)
     mass, moment = np.bincount(bins, variance), np.bincount(bins, variance * f)
-    return (
-        np.append(
-            moment[mass > 0] / mass[mass > 0], [getattr(p, "frequency_hz", 0) for p in lines]
-        ),
-        np.append(mass[mass > 0], [part.rms**2 for part in lines]),
-    )
+    at = [getattr(part, "frequency_hz", 0.0) for part in lines]
+    used = mass > 0
+    lines_variance = [part.rms**2 for part in lines]
+    return np.append(moment[used] / mass[used], at), np.append(mass[used], lines_variance)
 
 
 @lru_cache(maxsize=4096)
@@ -70,20 +68,23 @@ def control_angle(scheme: str) -> float:
 def shrinkage(spectrum: Spectrum, widths: FloatArray) -> FloatArray:
     """The variance of ∫x dt within each step that a step's rotation does not account for.
 
-    Dephasing swings the axis of the drive about, so the mean drive is less by half this variance.
+    Noise swings about whatever control lies across it, whose mean is less by half this variance.
     """
     distinct, index = _distinct(widths)
     return _summed(*_weights(spectrum), distinct, _SHRINKAGE)[index]
 
 
-def tilt(cross: CrossSpectrum, widths: FloatArray) -> FloatArray:
-    """The mean of ½∬(δν·a − a·δν) over ordered times in each step, beyond what a step holds."""
+def cross_terms(cross: CrossSpectrum, widths: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """What a step's rotation lacks of two means over its ordered times t₁ > t₂.
+
+    They are ½∬(δν₁·a₂ − a₁·δν₂), which tilts the drive, and ½∬(t₁ − t₂)·δν₁·a₂, which detunes it.
+    """
     distinct, index = _distinct(widths)
-    total = np.zeros(len(distinct))
+    tilt, shift = np.zeros((2, len(distinct)))
     for spectrum, factor in cross.terms:
-        if factor.imag:
-            total += factor.imag * _summed(*_weights(spectrum), distinct, _TILT)
-    return total[index]
+        tilt += factor.imag * _summed(*_weights(spectrum), distinct, _TILT)
+        shift += factor.real * _summed(*_weights(spectrum), distinct, _SHIFT) * distinct
+    return tilt[index], shift[index]
 
 
 def _distinct(widths: FloatArray) -> tuple[FloatArray, Any]:
@@ -98,7 +99,7 @@ def _summed(f: Any, variance: Any, widths: Any, kind: int) -> Any:
         for index in range(len(f)):
             x = math.pi * f[index] * width
             if x < 0.02:
-                weight = (1.0, 2 * x * x / 45, x**3 / 45)[kind]
+                weight = (1.0, 2 * x * x / 45, x**3 / 45, -x * x / 45)[kind]
             else:
                 j0 = math.sin(x) / x
                 j1 = (j0 - math.cos(x)) / x
@@ -106,7 +107,9 @@ def _summed(f: Any, variance: Any, widths: Any, kind: int) -> Any:
                     weight = min(1.0, 1 / (x * x))
                 elif kind == _SHRINKAGE:
                     weight = (1 - j0 * j0) / (4 * x * x) - j0 * j0 / 12 + j1 * j1 / 4
-                else:
+                elif kind == _TILT:
                     weight = (1 - j0 * math.cos(x)) / (2 * x) - j0 * j1
+                else:
+                    weight = math.cos(x) * j1 / (4 * x) - j0 * j0 / 12
             totals[k] += variance[index] * weight * width * width
     return totals

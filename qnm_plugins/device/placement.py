@@ -1,6 +1,6 @@
 """Where the channels go in a program, for the memories "gate" and "run"."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 from qnm_plugins.channels.channel import Channel, conjugated, is_identity
@@ -37,7 +37,7 @@ class Error(NamedTuple):
 Placed = Error | Operation | Barrier | Repeat | Branch
 
 # What a qubit has done since its last channel: idle times in ticks, and gates.
-_Run = list[int | Control]
+Run = list[int | Control]
 
 
 def place_noise(
@@ -67,7 +67,7 @@ def place_noise(
             "qnm.aer.simulator or qnm.cirq.simulator with it, or qnm.stim.detector_sampler."
         )
     timed = schedule(program, device, qubits, open_layers=open_layers)
-    placer = _Placer(engine_of(device), memory == "run", timed.qubits)
+    placer = Placer(engine_of(device), memory == "run", timed.qubits)
     return placer.closed(timed.items, timed.qubits)
 
 
@@ -75,13 +75,28 @@ def flip_channel(flip: Flip) -> Channel:
     return Channel.from_pauli_probabilities([flip.probability * (flip.pauli == p) for p in "XYZ"])
 
 
-class _Placer:
+def control_of(run: Run) -> tuple[Control, int]:
+    """All that a run plays, and how many of its gates have a pulse or an entangler."""
+    segments: list[Segment] = []
+    gates = 0
+    for piece in run:
+        if isinstance(piece, int):
+            segments.append(idle(to_seconds(piece)))
+        else:
+            segments += piece
+            gates += not is_virtual(piece)
+    return tuple(segments), gates
+
+
+class Placer:
+    """Gathers each qubit's run or idle window, and calls `emit` where it ends."""
+
     def __init__(self, engine: Engine, remembers: bool, qubits: Iterable[int]) -> None:
         self.engine = engine
         self.remembers = remembers
-        self.runs: dict[int, _Run] = {qubit: [] for qubit in qubits}
+        self.runs: dict[int, Run] = {qubit: [] for qubit in qubits}
         # Controls are told apart by identity, so each entry keeps its run alive.
-        self.known: dict[object, tuple[Channel | None, _Run]] = {}
+        self.known: dict[object, tuple[Channel | None, Run]] = {}
 
     def closed(self, items: Iterable[Timed], qubits: Iterable[int]) -> list[Placed]:
         """Places the items, and then all that is left on these qubits."""
@@ -147,12 +162,12 @@ class _Placer:
                 self.runs[qubit] = []
 
     def emit(
-        self, qubits: tuple[int, ...], run: _Run, out: list[Placed], undo: Control | None
+        self, qubits: tuple[int, ...], run: Run, out: list[Placed], undo: Control | None
     ) -> None:
-        pieces = [piece if type(piece) is int else -id(piece) for piece in run]
-        key = (self.engine.profile(qubits), undo is None, *pieces)
+        key = self.key(qubits, run, undo)
         if key not in self.known:
-            channel = self.channel(qubits, run)
+            control, gates = control_of(run)
+            channel = self.engine.channel(control, qubits, gates=gates)
             if undo is not None:
                 channel = conjugated(channel, transfer_matrix(ideal_unitary(undo, 1)).T)
             self.known[key] = None if is_identity(channel) else channel, list(run)
@@ -160,16 +175,10 @@ class _Placer:
         if known is not None:
             out.append(Error(qubits, known))
 
-    def channel(self, qubits: tuple[int, ...], run: _Run) -> Channel:
-        segments: list[Segment] = []
-        gates = 0
-        for piece in run:
-            if isinstance(piece, int):
-                segments.append(idle(to_seconds(piece)))
-            else:
-                segments += piece
-                gates += not is_virtual(piece)
-        return self.engine.channel(tuple(segments), qubits, gates=gates)
+    def key(self, qubits: tuple[int, ...], run: Run, undo: Control | None) -> Hashable:
+        """Equal for runs that get the same error, as long as their controls are kept alive."""
+        pieces = [piece if type(piece) is int else -id(piece) for piece in run]
+        return self.engine.profile(qubits), undo is None, *pieces
 
     def ended_by(self, item: Timed) -> Sequence[int]:
         """The qubits whose run, or idle window, does not go on past the item."""
@@ -196,7 +205,7 @@ class _Placer:
         count, ended = loop.node.count, self.ended_by(loop)
         entry = self.runs
 
-        def one_pass(start: dict[int, _Run]) -> list[Placed]:
+        def one_pass(start: dict[int, Run]) -> list[Placed]:
             self.runs = {qubit: [] for qubit in entry} | {q: list(start[q]) for q in ended}
             return self.place(loop.body)
 
@@ -219,14 +228,14 @@ class _Placer:
             self.runs[qubit] = _repeated(entry[qubit], self.runs[qubit], count, qubit)
 
 
-def _extend(run: _Run, piece: int | Control) -> None:
+def _extend(run: Run, piece: int | Control) -> None:
     if run and isinstance(piece, int) and isinstance(run[-1], int):
         run[-1] += piece
     else:
         run.append(piece)
 
 
-def _repeated(run: _Run, body: _Run, count: int, qubit: int) -> _Run:
+def _repeated(run: Run, body: Run, count: int, qubit: int) -> Run:
     """`run` followed by `count` times `body`."""
     driven = any(not isinstance(piece, int) and not is_virtual(piece) for piece in body)
     if not driven:

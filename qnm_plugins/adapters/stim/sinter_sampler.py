@@ -1,0 +1,113 @@
+"""``memory="shot"`` as a sampler for sinter."""
+
+import time
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import sinter
+
+from qnm_plugins.adapters.stim.noise import add_noise
+from qnm_plugins.device.device import Device, engine_of, fingerprint
+from qnm_plugins.support import checks
+from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.seeds import Seed, root_seed
+
+_BATCH = 1024
+
+
+@dataclass(frozen=True)
+class SinterSampler(sinter.Sampler):
+    """Samples each task's ideal circuit as `detector_sampler` does, and decodes the shots.
+
+    The decoder is given the averaged error model, that of ``add_noise(memory="run")``. Pass
+    ``custom_decoders={sampler.name: sampler}`` and ``decoders=[sampler.name]`` to sinter.
+
+    Attributes:
+        device: What the circuits run on.
+        decoder: The name of one of sinter's built-in decoders, or a ``sinter.Decoder``.
+        repetition_period: As in `detector_sampler`. Each worker has a drift of its own.
+    """
+
+    device: Device
+    _: KW_ONLY
+    decoder: str | sinter.Decoder = "pymatching"
+    repetition_period: float | None = None
+
+    def __post_init__(self) -> None:
+        engine_of(self.device)
+        if not isinstance(self.decoder, sinter.Decoder):
+            checks.one_of("decoder", self.decoder, sinter.BUILT_IN_DECODERS)
+        if self.repetition_period is not None:
+            period = checks.positive("repetition_period", self.repetition_period)
+            checks.store(self, repetition_period=period)
+
+    @property
+    def name(self) -> str:
+        """A decoder name that differs between devices, so that sinter never merges their shots."""
+        decoder = self.decoder if isinstance(self.decoder, str) else type(self.decoder).__name__
+        period = "" if self.repetition_period is None else f"-every-{self.repetition_period!r}s"
+        return f"{decoder}-shot-{fingerprint(self.device)}{period}"
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> "_Compiled":
+        return _Compiled(self, task)
+
+
+class _Compiled(sinter.CompiledSampler):
+    def __init__(self, sampler: SinterSampler, task: sinter.Task) -> None:
+        # Imported here, so that add_noise does not wait for numba.
+        from qnm_plugins.adapters.stim.shots import ShotModel
+
+        self._model = ShotModel(task.circuit, sampler.device, sampler.repetition_period)
+        self._decoder = _decoder_for(task, sampler)
+        self._masks = task.postselection_mask, task.postselected_observables_mask
+        self._run = self._model.run(root_seed(None))
+
+    def sample(self, suggested_shots: int, seed: Seed = None) -> sinter.AnonTaskStats:
+        """Exactly that many shots: the next ones or, given a seed, the first of its own run."""
+        start, shots = time.monotonic(), checks.whole("suggested_shots", suggested_shots)
+        run = self._run if seed is None else self._model.run(root_seed(seed))
+        errors = kept = 0
+        for first in range(0, shots, _BATCH):
+            wrong = self._wrong(*run.take(min(_BATCH, shots - first)))
+            errors, kept = errors + int(wrong.sum()), kept + len(wrong)
+        return sinter.AnonTaskStats(
+            shots=shots, errors=errors, discards=shots - kept, seconds=time.monotonic() - start
+        )
+
+    def _wrong(self, events: Any, flips: Any) -> Any:
+        """For each shot that postselection keeps, whether it is decoded wrongly."""
+        on_detectors, on_observables = self._masks
+        if on_detectors is not None:
+            kept = ~np.any(events & on_detectors, axis=1)
+            events, flips = events[kept], flips[kept]
+        guesses = self._decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+        # A decoder may add a byte, by which it asks to discard the shot.
+        missed = guesses[:, : flips.shape[1]] ^ flips
+        discarded = guesses[:, flips.shape[1] :].any(axis=1)
+        if on_observables is not None:
+            discarded |= np.any(missed & on_observables, axis=1)
+        return missed[~discarded].any(axis=1)
+
+
+def _decoder_for(task: sinter.Task, sampler: SinterSampler) -> sinter.CompiledDecoder:
+    averaged, decoder = add_noise(task.circuit, sampler.device, "run"), sampler.decoder
+    try:
+        try:
+            model = averaged.detector_error_model(
+                decompose_errors=True, approximate_disjoint_errors=True
+            )
+        except ValueError:
+            # A matching decoder would silently drop the errors that are not decomposed.
+            if isinstance(decoder, str) and decoder.startswith(("pymatching", "fusion")):
+                raise
+            model = averaged.detector_error_model(approximate_disjoint_errors=True)
+    except ValueError as error:
+        raise InputError(
+            f"The decoder cannot be given this circuit's error model: {str(error).splitlines()[0]} "
+            "Detectors must be fixed without noise and, for matching, each error must flip at "
+            "most two of a kind. Change the circuit, or pass another decoder."
+        ) from None
+    if isinstance(decoder, str):
+        decoder = sinter.BUILT_IN_DECODERS[decoder]
+    return decoder.compile_decoder_for_dem(dem=model)

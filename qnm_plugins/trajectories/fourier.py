@@ -20,21 +20,18 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy import fft, sparse
-from scipy.linalg import cholesky_banded
 
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import warn_accuracy
+from qnm_plugins.trajectories.comb import FADE, ORDER, above, banded_factor, splines, spread
 from qnm_plugins.trajectories.density import Density
-from qnm_plugins.trajectories.lines import GOLDEN, SLOW_CYCLES
+from qnm_plugins.trajectories.folding import FoldedBand
+from qnm_plugins.trajectories.lines import GOLDEN, SLOW_CYCLES, slow_top
 from qnm_plugins.trajectories.normals import standard_normals
-from qnm_plugins.trajectories.source import NUGGETS, Factored, GaussianSource, Grid, cholesky_factor
+from qnm_plugins.trajectories.source import Factored, GaussianSource, Grid, cholesky_factor
 
-# The order of the B-splines that spread frequencies and interpolate times.
-_ORDER = 8
-# A band fades out over the top two thirds of its range. Gaps of this many cycles are then cut.
-_FADE = 3.0
+# Above a band, gaps of this many cycles of its top are cut.
 _GAP_CYCLES = 3.0
 _LEAST_CYCLES = 64.0
 # The correlation dropped across a gap, relative to the variance of the phase gathered over it.
@@ -46,17 +43,21 @@ _CHUNK = 1 << 21
 def fast_bands(density: Density, grid: Grid) -> Iterator[GaussianSource]:
     """Independent sources that add up to all of a density above the slow band."""
     readout = _readout(grid)
-    floor = SLOW_CYCLES / grid.span
+    floor = slow_top(grid)
     edges = np.arange(len(grid.times))
     gaps, low = grid.widths, 0.0
-    while edges.size and max(floor, low / _FADE) < density.end:
+    while edges.size and max(floor, low / FADE) < density.end:
         true_gaps = np.diff(grid.times[edges])
         high = _band_top(density, gaps, true_gaps, low)
-        yield _Band(density, np.append(0, np.cumsum(gaps)), _at(readout, edges), floor, low, high)
+        if grid.even_cells:
+            yield FoldedBand(density, grid, high)
+        else:
+            times = np.append(0, np.cumsum(gaps))
+            yield _Band(density, times, _at(readout, edges), floor, low, high)
 
         close = true_gaps * high < _GAP_CYCLES
         stays = np.append(close, False) | np.append(False, close)
-        if not stays.all() and high / _FADE < density.end:
+        if not stays.all() and high / FADE < density.end:
             yield _jitter(density, _at(readout, edges[~stays]), high)
         edges, low = edges[stays], high
         true_gaps = np.diff(grid.times[edges])
@@ -65,19 +66,11 @@ def fast_bands(density: Density, grid: Grid) -> Iterator[GaussianSource]:
         gaps = np.minimum(true_gaps, cut)
 
 
-def _above(f: FloatArray, top: float) -> FloatArray:
-    """The share of each frequency that lies above a band which ends at `top`."""
-    if top in (0, math.inf):
-        return np.full_like(f, top == 0)
-    x = np.clip((f / top * _FADE - 1) / (_FADE - 1), 0, 1)
-    return x**3 * (10 - 15 * x + 6 * x**2)
-
-
 def _band_top(density: Density, gaps: FloatArray, true_gaps: FloatArray, low: float) -> float:
     """Where a band on these gaps should end, which is infinite if it takes all that is left."""
     span, count = float(gaps.sum()), len(gaps)
     usual = true_gaps[true_gaps >= 0.4 * span / count].min()
-    high = max(1.000001 * _GAP_CYCLES / usual, _LEAST_CYCLES / span, _FADE * low)
+    high = max(1.000001 * _GAP_CYCLES / usual, _LEAST_CYCLES / span, FADE * low)
     limit = max(2**15, 32 * count, 2**21 // (count + 8)) / span
     tried = []
     while density.end > high:
@@ -94,7 +87,7 @@ def _band_top(density: Density, gaps: FloatArray, true_gaps: FloatArray, low: fl
             best = min(tried)[0]
             if best > _DROPPED_WARNING:
                 warn_accuracy(
-                    f"The spectrum has a narrow feature above {high / _FADE:.3g} Hz, which stays "
+                    f"The spectrum has a narrow feature above {high / FADE:.3g} Hz, which stays "
                     "coherent over more cycles than trajectories of this length follow. The noise "
                     f"across a long gap may be off by {best:.0%}. Describe the feature as a Tone "
                     "or a Lorentzian, which are exact, and cut it from the table."
@@ -107,9 +100,9 @@ def _band_top(density: Density, gaps: FloatArray, true_gaps: FloatArray, low: fl
 def _dropped(density: Density, top: float, lags: FloatArray) -> float:
     """The largest relative correlation of the phase, over these lags, of the noise above `top`."""
     f, width, variance = density.profile
-    start = np.searchsorted(f, top / _FADE)
+    start = np.searchsorted(f, top / FADE)
     phase = variance / f**2
-    fast = phase[:, start:] * _above(f[start:], top)
+    fast = phase[:, start:] * above(f[start:], top)
     worst = 0.0
     for lag in lags:
         kept = np.sinc(width[start:] * lag) * np.exp(2j * np.pi * lag * f[start:])
@@ -138,10 +131,10 @@ def _at(readout: Any, edges: Any) -> Any:
 def _jitter(density: Density, readout: Any, low: float) -> Factored:
     """The noise above a band, at edges too far from all others to be correlated with them."""
     f, mass = density.atoms(
-        np.union1d(density.edges(low / _FADE, math.inf), np.linspace(low / _FADE, low, 17))
+        np.union1d(density.edges(low / FADE, math.inf), np.linspace(low / FADE, low, 17))
     )
     response = (2j * np.pi * f[:, None]) ** np.array([-1, -2])
-    weighted = response * _above(f, low)[:, None]
+    weighted = response * above(f, low)[:, None]
     size = density.components
     covariance = np.einsum("fcd,fi,fj->cidj", mass, weighted, response.conj()).real
     factor = cholesky_factor(covariance.reshape(2 * size, -1)).reshape(size, 2, -1)
@@ -161,21 +154,21 @@ class _Band(GaussianSource):
         low: float,
         high: float,
     ) -> None:
-        bottom, top = max(floor, low / _FADE), min(high, density.end)
+        bottom, top = max(floor, low / FADE), min(high, density.end)
         period = 2 * max(times[-1], SLOW_CYCLES / bottom)
-        teeth = math.ceil(top * period) + _ORDER // 2 + 1
+        teeth = math.ceil(top * period) + ORDER // 2 + 1
         self._components = density.components
         self._samples = fft.next_fast_len(4 * teeth, real=True)
 
         comb = np.arange(math.ceil(bottom * period), top * period) / period
         f, mass = density.atoms(np.union1d(density.edges(bottom, top), comb))
-        share = np.maximum(_above(f, low) - _above(f, high), 0)
+        share = np.maximum(above(f, low) - above(f, high), 0)
         mass *= (share / (2 * np.pi * f) ** 4)[:, None, None]
-        self._factor = _banded_factor(_spread(f * period, mass.astype(complex), teeth))
+        self._factor = banded_factor(spread(f * period, mass.astype(complex), teeth))
         if not mass.imag.any():
             self._factor = self._factor.real
         # What interpolation in time takes from each tooth, and the ½ that a real transform doubles.
-        gains = 0.5 / np.sinc(np.arange(teeth) / self._samples) ** _ORDER
+        gains = 0.5 / np.sinc(np.arange(teeth) / self._samples) ** ORDER
         self._factor = (
             sparse.diags_array(np.repeat(gains, self._components)) @ self._factor
         ).tocsr()
@@ -186,16 +179,16 @@ class _Band(GaussianSource):
     def _interpolation(self, times: FloatArray, period: float) -> Any:
         """The matrix that takes the transform's samples to (φ, Φ) at each edge."""
         u = times / period
-        first, values, slopes = _splines(u * self._samples)
-        # Spreading the frequencies has multiplied the record by sinc(u)**_ORDER.
+        first, values, slopes = splines(u * self._samples)
+        # Spreading the frequencies has multiplied the record by sinc(u)**ORDER.
         x = np.pi * u
         series = np.abs(x) < 1e-2
         safe = np.where(series, 1.0, x)
         log_slope = np.where(series, -x / 3 - x**3 / 45, 1 / np.tan(safe) - 1 / safe)
-        slopes = (slopes * self._samples - values * (_ORDER * np.pi * log_slope)[:, None]) / period
-        weights = np.stack([slopes, values], axis=1) / np.sinc(u)[:, None, None] ** _ORDER
-        columns = np.repeat((first[:, None] + np.arange(_ORDER)) % self._samples, 2, axis=0)
-        starts = np.arange(0, weights.size + 1, _ORDER)
+        slopes = (slopes * self._samples - values * (ORDER * np.pi * log_slope)[:, None]) / period
+        weights = np.stack([slopes, values], axis=1) / np.sinc(u)[:, None, None] ** ORDER
+        columns = np.repeat((first[:, None] + np.arange(ORDER)) % self._samples, 2, axis=0)
+        starts = np.arange(0, weights.size + 1, ORDER)
         shape = (2 * len(times), self._samples)
         return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape=shape)
 
@@ -237,62 +230,3 @@ class _Band(GaussianSource):
         covariance = np.zeros((self.outputs, self.outputs))
         covariance[np.ix_(index, index)] = flat @ flat.T
         return covariance
-
-
-def _banded_factor(bands: Any) -> Any:
-    """The sparse Cholesky factor of a Hermitian matrix, given by its lower diagonals."""
-    scale = np.sqrt(np.maximum(bands[0].real, 0))
-    divisor = np.append(np.where(scale > 0, scale, 1.0), np.ones(len(bands)))
-    of_row = np.lib.stride_tricks.sliding_window_view(divisor, len(scale))[: len(bands)]
-    correlation = bands / of_row / of_row[0]
-    for nugget in NUGGETS[1:]:
-        correlation[0] = 1 + nugget
-        try:
-            factor = cholesky_banded(correlation, lower=True, check_finite=False)
-        except np.linalg.LinAlgError:
-            continue
-        lower = sparse.dia_array((factor, -np.arange(len(bands))), shape=(len(scale),) * 2)
-        return sparse.diags_array(scale) @ lower.tocsr()
-    raise np.linalg.LinAlgError("The covariance of the noise is not positive semidefinite.")
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _spline(x: float, values: Any, slopes: Any) -> int:
-    """Fills in the B-splines about the whole numbers near x, and returns the first of those."""
-    whole = math.floor(x)
-    u = x - whole
-    values[:] = 0.0
-    values[0] = 1.0
-    for degree in range(1, _ORDER):
-        share = 1.0 / degree
-        for k in range(degree, -1, -1):
-            before = values[k - 1] if k else 0.0
-            slopes[k] = before - values[k]
-            values[k] = ((u + degree - k) * before + (k + 1 - u) * values[k]) * share
-    return whole - _ORDER // 2 + 1
-
-
-@njit(cache=True, nogil=True)
-def _splines(positions: Any) -> tuple[Any, Any, Any]:
-    first = np.empty(len(positions), dtype=np.int64)
-    values, slopes = np.empty((len(positions), _ORDER)), np.empty((len(positions), _ORDER))
-    for k in range(len(positions)):
-        first[k] = _spline(positions[k], values[k], slopes[k])
-    return first, values, slopes
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _spread(positions: Any, mass: Any, teeth: int) -> Any:
-    """The covariance of the teeth's amplitudes, with components interleaved, by diagonals."""
-    size = mass.shape[1]
-    bands = np.zeros((teeth * size, _ORDER * size), dtype=np.complex128)
-    values, slopes = np.empty(_ORDER), np.empty(_ORDER)
-    for k in range(len(positions)):
-        first = _spline(positions[k], values, slopes)
-        for c in range(size):
-            for d in range(size):
-                for j in range(_ORDER):
-                    weight = values[j] * mass[k, c, d]
-                    for i in range(j + (c < d), _ORDER):
-                        bands[(first + j) * size + d, (i - j) * size + c - d] += values[i] * weight
-    return bands.T

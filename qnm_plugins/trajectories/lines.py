@@ -91,6 +91,11 @@ class Wave(Source):
             phase = phase + self._lead + self._scatter * rng.standard_normal(len(phase))
 
 
+def slow_top(grid: Grid) -> float:
+    """The frequency at which the slow band ends."""
+    return SLOW_CYCLES / grid.span * (len(grid.widths) / cells if (cells := grid.even_cells) else 1)
+
+
 def _slow_basis(components: int, grid: Grid) -> ComplexArray:
     waves = wave_integrals((1 + _SLOW_NODES) * SLOW_CYCLES / (2 * grid.span), grid)
     return block_diag(*[waves] * components)
@@ -104,7 +109,7 @@ def _slow_shares(f: FloatArray, grid: Grid) -> FloatArray:
 
 def slow_band(density: Density, grid: Grid) -> Factored:
     """All of a density that is slow on this record, down to 0 Hz."""
-    top = SLOW_CYCLES / grid.span
+    top = slow_top(grid)
     f, mass = density.atoms(np.union1d(density.edges(0.0, top), np.linspace(0, top, 65)))
     shares = _slow_shares(f, grid)
     size = range(density.components)
@@ -120,7 +125,7 @@ class Drift(Source):
     """
 
     def __init__(self, density: Density, grid: Grid, period: float) -> None:
-        top = SLOW_CYCLES / grid.span
+        top = slow_top(grid)
         fine = density.edges(0.0, top, ratio=1.01)
         variances = np.einsum("fcc->cf", density.atoms(fine)[1]).real
         cuts = [np.linspace(0, top, _DRIFT_CELLS), np.geomspace(top * 1e-12, top, _DRIFT_CELLS)]

@@ -15,6 +15,8 @@ from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.seeds import child_seed
 from qnm_plugins.trajectories.normals import standard_normals
 
+_FEW_CELLS = 192
+
 
 class Grid(NamedTuple):
     """Increasing cell edges in seconds, and 1 or 2 for integrals alone or with moments."""
@@ -29,6 +31,15 @@ class Grid(NamedTuple):
     @property
     def span(self) -> float:
         return float(self.times[-1] - self.times[0])
+
+    @property
+    def even_cells(self) -> int:
+        """For many cells of one width, their number rounded up to one of a few sizes; else 0."""
+        widths = self.widths
+        if len(widths) <= _FEW_CELLS or np.ptp(widths) > 1e-7 * widths[0]:
+            return 0
+        unit = 1 << (len(widths).bit_length() - 3)
+        return -(-len(widths) // unit) * unit
 
     @property
     def rows(self) -> int:
@@ -80,9 +91,13 @@ class GaussianSource(Source):
         self.apply(standard_normals(draw.rng, self.inputs, lanes), out.reshape(-1, lanes))
 
     def covariance(self) -> FloatArray:
-        factor = np.zeros((self.outputs, self.inputs))
-        self.apply(np.eye(self.inputs), factor)
-        return factor @ factor.T
+        covariance = np.zeros((self.outputs, self.outputs))
+        for first in range(0, self.inputs, 1024):
+            columns = min(1024, self.inputs - first)
+            factor = np.zeros((self.outputs, columns))
+            self.apply(np.eye(self.inputs, columns, -first), factor)
+            covariance += factor @ factor.T
+        return covariance
 
 
 class Factored(GaussianSource):

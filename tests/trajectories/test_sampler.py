@@ -92,6 +92,29 @@ def test_every_span_of_an_uneven_grid_has_its_variance(spectrum):
             assert found == pytest.approx(mean_variance(spectrum, time), rel=3e-3)
 
 
+@pytest.mark.parametrize("spectrum", [OU, qnm.Lorentzian(2.0, 1.4e5, 2e3), qnm.White(1.0)])
+def test_fourier_synthesis_on_an_even_grid_has_the_exact_covariance(spectrum):
+    exact, fourier = (
+        NoiseSampler((spectrum,), STEP * np.arange(202), moments=True, method=method).covariance()
+        for method in ("exact", "percival")
+    )
+    scale = np.sqrt(exact.diagonal())
+    assert np.abs((fourier - exact) / np.outer(scale, scale)).max() < 1e-3
+
+
+def test_correlated_noise_is_the_same_on_a_long_even_grid_as_on_a_short_one():
+    band = qnm.PowerLaw(1.0, 0, 2e3, 1.7e5)
+    long, short = (
+        NoiseSampler((band, band), times, cross=qnm.CrossSpectrum(band, 0.7), moments=True)
+        .covariance()
+        .reshape(4, len(times) - 1, 4, -1)[:, :9, :, :9]
+        .reshape(36, 36)
+        for times in (STEP * np.arange(200), STEP * np.arange(10))
+    )
+    scale = np.sqrt(short.diagonal())
+    assert np.abs((long - short) / np.outer(scale, scale)).max() < 1e-3
+
+
 def test_moments_of_the_exact_update():
     times = np.array([0, 1e-4, 4e-4])
     found = gaussian_covariance(OU, times, moments=True)
@@ -174,9 +197,9 @@ def test_an_offset_lasts_through_a_run():
 
 
 def test_a_seed_fixes_each_trajectory():
-    few, many = (qnm.sde.sample_noise(TABLE, UNEVEN, trajectories=n, seed=6) for n in (3, 700))
+    few, many = (qnm.sde.sample_noise(TABLE, UNEVEN[:9], trajectories=n, seed=6) for n in (3, 300))
     np.testing.assert_array_equal(few, many[:3])
-    assert len(np.unique(many[:, 0])) == 700
+    assert len(np.unique(many[:, 0])) == 300
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def main() -> None:
     for title, (echoes, scales) in STUDIES.items():
         sweeps[title] = sweep = qnm.thresholds.sweep(
             device,
-            [2, 5, 16] if options.quick else scales,
+            [2, 16] if options.quick else scales,
             code="surface_code:rotated_memory_x",
             distances=(3, 5) if options.quick else (3, 5, 7),
             memory="run",

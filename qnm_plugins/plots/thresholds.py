@@ -28,13 +28,15 @@ def plot(
         path: If given, the figure is also saved to this .png, .pdf or .svg file.
     """
     rows = _titled(sweeps)
-    figure, panels = new_figure(len(rows), 2, sharey="col")
+    shared = len({sweep.setting for _, sweep in rows}) == 1
+    every_value = sorted(value for _, sweep in rows for value in sweep.values)
+    figure, panels = new_figure(len(rows), 2, sharex=shared, sharey="col")
     for (title, sweep), left, right in zip(rows, panels[::2], panels[1::2], strict=True):
         for axes, per_round in ((left, True), (right, False)):
             _curves(axes, sweep, per_round, solid=True)
             if sweep.depolarizing is not None:
                 _curves(axes, sweep.depolarizing, per_round, solid=False)
-            _label(axes, sweep, per_round)
+            _label(axes, sweep.setting, every_value if shared else sweep.values, per_round)
         if sweep.depolarizing is not None:
             left.plot([], [], "--", color=GREY, label="depolarizing, equal error")
         left.set_title(title, loc="left", fontsize="medium", parse_math=False)
@@ -90,10 +92,10 @@ def _curves(axes: Any, sweep: Sweep, per_round: bool, *, solid: bool) -> None:
         axes.plot(x[~seen], high[~seen], "v", fillstyle="full" if solid else "none", **style)
 
 
-def _label(axes: Any, sweep: Sweep, per_round: bool) -> None:
+def _label(axes: Any, setting: str, values: Sequence[float], per_round: bool) -> None:
     from matplotlib import ticker
 
-    values = sweep.values
+    axes.tick_params(labelbottom=True)
     axes.set_yscale("log")
     if values and values[0] > 0 and values[-1] > 3 * values[0]:
         axes.set_xscale("log")
@@ -101,8 +103,8 @@ def _label(axes: Any, sweep: Sweep, per_round: bool) -> None:
             axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-    unit = " (s)" if sweep.setting.endswith(("_time", "t1")) else ""
-    name = "Noise scale" if sweep.setting == "scale" else sweep.setting + unit
+    unit = " (s)" if setting.endswith(("_time", "t1")) else ""
+    name = "Noise scale" if setting == "scale" else setting + unit
     axes.set_xlabel(name, parse_math=False)
     axes.set_ylabel("Logical error per round" if per_round else "Logical error per d rounds")
 

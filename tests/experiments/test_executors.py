@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import math
 import os
@@ -41,11 +42,9 @@ def test_dask_by_client_and_by_address():
 
 
 def test_a_scheduler_without_workers_is_pointed_out_and_waited_for():
-    with (
-        local_client(processes=False, workers=0) as client,
-        pytest.warns(UserWarning, match="no workers"),
-        open_pool(client) as pool,
-    ):
+    with local_client(processes=False, workers=0) as client, contextlib.ExitStack() as stack:
+        with pytest.warns(UserWarning, match="no workers"):
+            pool = stack.enter_context(open_pool(client))
         client.cluster.scale(1)
         assert list(pool.map(abs, [-1, -2])) == [1, 2]
 

@@ -30,7 +30,7 @@ class Estimate:
     Attributes:
         value: `None` if there is no estimate.
         interval: The 95 % interval, widened if the data scatter about the fit by more than their
-            shot noise. `None` if there is no estimate.
+            shot noise. It holds for the distances that were run. `None` if there is no estimate.
         message: Why there is no estimate and what to do, or a caution about it; else empty.
     """
 
@@ -133,10 +133,33 @@ def fit_threshold(points: Sequence[Point], *, per_round: bool) -> Estimate:
     near = values[max(first - 1, 0) : last + 2]
     usable = [point for point in points if point.value in near and _is_resolved(point)]
     estimate = _scaling_fit(usable, low, high, per_round)
+    if estimate and estimate.message:
+        return _with_drift(estimate, points, per_round)
     return estimate or Estimate(
         message=f"The curves cross between {low:.4g} and {high:.4g}, but the points there do not "
         "fix where. Add values in that range, or take more shots."
     )
+
+
+def _with_drift(poor: Estimate, points: Sequence[Point], per_round: bool) -> Estimate:
+    """Widens a poor fit's interval to where the two smallest and the two largest codes cross.
+
+    Their difference is a systematic error, which more shots do not shrink.
+    """
+    distances = sorted({point.distance for point in points})
+    if len(distances) < 3 or poor.interval is None:
+        return poor
+    ends, found = list(poor.interval), []
+    for pair in (distances[:2], distances[-2:]):
+        own = fit_threshold([p for p in points if p.distance in pair], per_round=per_round).value
+        ends += [] if own is None else [own]
+        where = "at no value that the points fix" if own is None else f"at {own:.3g}"
+        found.append(f"distances {_listed(pair)} cross {where}")
+    message = (
+        f"The curves do not meet in one point: {', and '.join(found)}. The interval is widened, "
+        "but larger codes may cross outside it."
+    )
+    return Estimate(poor.value, (min(ends), max(ends)), message)
 
 
 def _side(points: Sequence[Point], per_round: bool) -> int:
@@ -159,9 +182,10 @@ def _no_crossing(clear: Sequence[tuple[float, int]], count: int) -> str:
     (first, side), (last, _) = clear[0], clear[-1]
     where = f"at {first:.4g}" if first == last else f"from {first:.4g} to {last:.4g}"
     rest = "" if len(clear) == count else ", and other values do not tell the distances apart"
+    remedy = "Extend" if len(clear) == count else "Take more shots, or extend"
     return (
         f"The curves do not cross: a larger code is {'worse' if side > 0 else 'better'} {where}"
-        f"{rest}. Extend the sweep to {'less' if side > 0 else 'more'} noise."
+        f"{rest}. {remedy} the sweep to {'less' if side > 0 else 'more'} noise."
     )
 
 

@@ -5,8 +5,6 @@ in order. So the totals are the same for any number of workers, and however ofte
 """
 
 import functools
-import hashlib
-import json
 import threading
 import time
 from collections import deque
@@ -75,12 +73,6 @@ class _Chunk(NamedTuple):
     seed: np.random.SeedSequence
 
 
-def strong_id(noisy: stim.Circuit, decoder: str, metadata: dict[str, Any]) -> str:
-    """What tells a point's shots from all others. The metadata holds the device's fingerprint."""
-    text = json.dumps([str(noisy), decoder, metadata], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
 def collect(
     jobs: Sequence[Job],
     totals: dict[str, sinter.TaskStats],
@@ -109,8 +101,8 @@ def collect(
                 yield _Chunk(job, size, child_seed(seed, int(job.strong_id[:32], 16), taken))
                 taken += size
 
-    weight = 100 / sum(job.detectors for job in jobs)
-    done, shown = weight * sum(job.detectors * share(job) for job in jobs), 0
+    left = sum(job.detectors * (1 - share(job)) for job in jobs)
+    done, shown = 0.0, 0
     with progress_bar(100, "Sampling", unit="%", show=progress) as bar:
         while any(share(job) < 1 for job in jobs):
             for result in pool.map(_run, wave()):
@@ -121,7 +113,7 @@ def collect(
                     stats = job.stats(*result)
                     save(stats)
                     totals[job.strong_id] += stats
-                    done += weight * job.detectors * (share(job) - before)
+                    done += 100 * job.detectors * (share(job) - before) / left
                     bar.update(int(done) - shown)
                     shown = int(done)
 

@@ -146,7 +146,7 @@ def _row(line: str) -> sinter.TaskStats:
 def _add_rows(totals: Totals, runs: list[_Run], data: bytes, path: PathLike) -> None:
     first = len(runs)
     for number, line in enumerate(decode(data, path).split("\n"), 1):
-        if not line.strip():
+        if not line.strip(", \t"):
             continue
         # Files that were joined end to end have several headers.
         if [cell.strip(' "') for cell in line.split(",", 7)[:7]] == _COLUMNS:
@@ -154,7 +154,7 @@ def _add_rows(totals: Totals, runs: list[_Run], data: bytes, path: PathLike) -> 
             continue
         if len(runs) == first:
             message = f"it is not sinter's CSV, which begins {','.join(_COLUMNS)}."
-            raise file_error(path, f"{message} Give another file name.")
+            raise file_error(path, f"{message} Give a file as sinter writes it, or a new name.")
         try:
             stats = _row(line)
             known = totals.get(stats.strong_id)

@@ -10,9 +10,10 @@ from qnm_plugins.device.placement import MEMORIES
 from qnm_plugins.experiments.executors import ExecutorLike, core_count, open_pool
 from qnm_plugins.experiments.thresholds.codes import GENERATED, Code, Family, family_of
 from qnm_plugins.experiments.thresholds.echoes import add_echoes
+from qnm_plugins.experiments.thresholds.identity import strong_id
 from qnm_plugins.experiments.thresholds.results import Study, Sweep, gather, metadata
-from qnm_plugins.experiments.thresholds.sampling import Job, Limits, collect, strong_id
-from qnm_plugins.experiments.thresholds.store import journal
+from qnm_plugins.experiments.thresholds.sampling import Job, Limits, collect
+from qnm_plugins.experiments.thresholds.store import Totals, journal
 from qnm_plugins.support import checks
 from qnm_plugins.support.errors import InputError, suggestion, warn_accuracy
 from qnm_plugins.support.files import PathLike
@@ -93,9 +94,20 @@ def sweep(
     if executor is None and limits.shots * sum(job.detectors for job in jobs) > _SMALL_SWEEP:
         executor = core_count()
     with open_pool(executor) as pool, journal(path) as (saved, save):
+        _check_saved(jobs, saved)
         totals = {job.strong_id: saved.get(job.strong_id, job.stats()) for job in jobs}
         collect(jobs, totals, limits, root, pool, save, progress)
     return gather(totals.values())[0]
+
+
+def _check_saved(jobs: list[Job], saved: Totals) -> None:
+    known = [(stats.decoder, stats.json_metadata) for stats in saved.values()]
+    stale = sum(job.strong_id not in saved and (job.decoder, job.metadata) in known for job in jobs)
+    if stale:
+        warn_accuracy(
+            f"The saved shots of {stale} point(s) are of another circuit, or of a release with "
+            "other noise for this device. Those points start afresh."
+        )
 
 
 def _devices(device: Device, setting: str, values: Iterable[float]) -> dict[float, Device]:
@@ -156,6 +168,6 @@ def _jobs(
                     # The average of memory "shot", with which it is decoded, is memory "run".
                     noisy = add_noise(circuit, variant, "run" if by_shot else study.memory)
                     source = (to_text(circuit), device) if by_shot and own else (str(noisy), None)
-                    name = strong_id(noisy, study.decoder, tags)
+                    name = strong_id(ideal, noisy, study.decoder, tags)
                     yield Job(*source, study.decoder, ideal.num_detectors, tags, name)
                 bar.update()

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 from qnm_plugins import InputError
 from qnm_plugins.thresholds import Point, Sweep
@@ -100,6 +100,13 @@ def test_drifting_crossings_widen_the_interval_and_say_so():
     clean, fit = (sweep_of(f, VALUES, shots=10**6).threshold() for f in (scaling, drifting))
     assert "do not meet in one point" in fit.message
     assert np.ptp(fit.interval) > 3 * np.ptp(clean.interval)
+    for small, large in ((3, 5), (5, 7)):
+        exact = optimize.brentq(
+            lambda v, a, b: drifting(a, v) - drifting(b, v), 1.4, 2.6, args=(small, large)
+        )
+        stated = float(re.search(rf"{small} and {large} cross at (\d\.\d+)", fit.message)[1])
+        assert stated == pytest.approx(exact, abs=0.02)
+        assert fit.interval[0] - 0.005 <= stated <= fit.interval[1] + 0.005
 
 
 @pytest.mark.parametrize(

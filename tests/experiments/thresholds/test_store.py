@@ -12,6 +12,7 @@ import sinter
 import stim
 
 import qnm_plugins as qnm
+from qnm_plugins.experiments.thresholds.identity import strong_id
 from qnm_plugins.experiments.thresholds.store import journal
 from tests.experiments.cluster import local_client
 from tests.experiments.thresholds.studies import UNIFORM, UNIFORM_FILE, small_sweep
@@ -83,10 +84,22 @@ def test_an_edited_circuit_starts_afresh(path):
     options = {"code": code, "distances": None, "rounds": 3}
     small_sweep(path=path, **options)
     code[5] = stim.Circuit("X 0\nTICK") + code[5]
-    result = small_sweep(path=path, **options)
+    with pytest.warns(qnm.AccuracyWarning, match="2 point.*afresh"):
+        result = small_sweep(path=path, **options)
     assert result == small_sweep(**options)
     with pytest.warns(qnm.AccuracyWarning, match="sampled again"):
         assert qnm.thresholds.read(path) == (result,)
+
+
+def test_a_points_key_ignores_rounding_but_not_other_noise():
+    def key(noise):
+        return strong_id(stim.Circuit("M 0 1"), stim.Circuit(f"{noise}\nM 0 1"), "pymatching", {})
+
+    usual = key("PAULI_CHANNEL_1(0, 0.01, 0.02) 0 1")
+    split = "PAULI_CHANNEL_1(1e-20, 0.01, 0.02) 1\nPAULI_CHANNEL_1(0, 0.0100000000001, 0.02) 0"
+    assert key(split) == usual
+    assert key("PAULI_CHANNEL_1(0, 0.02, 0.01) 0 1") != usual
+    assert key("PAULI_CHANNEL_1(0, 0.01001, 0.02002) 0 1") != usual
 
 
 def test_a_file_cut_at_any_byte_resumes_to_the_same_shots(path):
@@ -179,12 +192,12 @@ def test_a_sweep_that_loses_a_dask_worker(path, undisturbed):
     assert (result, counts(path)) == undisturbed
 
 
-def test_shot_memory_on_a_scheduler_gives_the_local_result():
+def test_shot_memory_resumes_to_the_same_shots_and_apart_from_run_memory(path):
     device = UNIFORM.replace(shared_dephasing=qnm.OrnsteinUhlenbeck(500, 1e-3))
-    options = {"values": [30], "distances": [3], "memory": "shot"}
-    with local_client(processes=False) as client:
-        remote = small_sweep(device, executor=client.scheduler.address, **options)
-    assert remote == small_sweep(device, **options)
+    small_sweep(device, memory="shot", max_shots=512, path=path)
+    results = tuple(small_sweep(device, memory=memory, path=path) for memory in ("shot", "run"))
+    assert results[0] == small_sweep(device, memory="shot")
+    assert qnm.thresholds.read(path) == results
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX locks")

@@ -70,6 +70,9 @@ def _band_top(density: Density, gaps: FloatArray, true_gaps: FloatArray, low: fl
     """Where a band on these gaps should end, which is infinite if it takes all that is left."""
     span, count = float(gaps.sum()), len(gaps)
     usual = true_gaps[true_gaps >= 0.4 * span / count].min()
+    # A comb must also resolve the band's bottom, however little is left of the record.
+    stretch = max(1.0, SLOW_CYCLES * FADE / (low * span)) if low else 1.0
+    span, usual = span * stretch, usual * stretch
     high = max(1.000001 * _GAP_CYCLES / usual, _LEAST_CYCLES / span, FADE * low)
     limit = max(2**15, 32 * count, 2**21 // (count + 8)) / span
     tried = []

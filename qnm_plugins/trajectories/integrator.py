@@ -58,6 +58,14 @@ class Integrator:
         width = (tracks.duration / counts)[segment]
         start = tracks.start[segment] + width * (np.arange(self.steps) - ends[segment])
 
+        latest = float(start.max(initial=0.0))
+        angles = np.linalg.norm(tracks.drive, axis=1)[segment] * width
+        if np.any((width < 2 * _SAME_TIME * latest) & (angles > 1e-3)):
+            raise InputError(
+                f"A pulse is too short to be timed within a shot of {latest:.3g} s. "
+                f"Make it last at least {100 * _SAME_TIME * latest:.1g} s."
+            )
+
         self._table = table = np.zeros((self.steps, 9))
         table[:, :3] = tracks.rates[segment] * width[:, None]
         table[:, 3:6] = tracks.drive[segment]

@@ -159,6 +159,17 @@ def test_fast_drive_noise_under_detuning():
     check(device, [qnm.Pulse(2.2, 0.4, detuning_hz=4e4)])
 
 
+@pytest.mark.parametrize("pulse_time", [2e-8, 1e-12])
+def test_short_pulses_between_long_idles(pulse_time):
+    noise = qnm.PowerLaw(1e3, -1, 1, np.inf) + qnm.White(0.1)
+    check(qnm.Device(dephasing=noise, amplitude=1e-10 * noise, pulse_time=pulse_time), ECHO, 5000)
+
+
+def test_a_pulse_too_short_for_the_clock():
+    with pytest.raises(qnm.InputError, match="too short"):
+        qnm.sde.sequence_channel(DEVICE.replace(pulse_time=1e-17), ECHO)
+
+
 def test_sixteen_pulses_need_the_fourth_order():
     estimate = qnm.sde.sequence_channel(SLOW, [qnm.Pulse(pi)] * 16, 100_000, 1)
     assert estimate.gate_error_standard_error < 5e-8

@@ -17,7 +17,7 @@ def deferred_layers(
 ) -> Layers:
     """One operation that resolves to the noisy circuit, then the measurements that end it.
 
-    An angle sets a duration, and so the idle time of every other qubit: no part can be placed early.
+    An angle sets a duration, and so every other qubit's idle time: no part can be placed early.
     Closing measurements stay outside, so that a simulator can still sample them all from one state.
     """
     closing = [moments[-1]] if all(_is_plain_measurement(op) for op in moments[-1]) else []

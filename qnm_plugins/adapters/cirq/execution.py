@@ -15,12 +15,8 @@ from qnm_plugins.adapters.cirq.readout import reported_bits
 from qnm_plugins.adapters.cirq.records import Records, Rows
 from qnm_plugins.support.checks import ComplexArray
 from qnm_plugins.support.errors import InputError
+from qnm_plugins.trajectories.batches import PROJECTORS, batch_size
 from qnm_plugins.trajectories.states import States, entangled_groups
-
-_PROJECTORS = np.array([np.diag([1, 0]), np.diag([0, 1])], dtype=complex)
-_MOST_ENTANGLED = 28
-_AMPLITUDES_IN_A_BATCH = 1 << 19
-_SHOTS_IN_A_BATCH = 1 << 14
 
 
 class DrawnGate(cirq.Gate):
@@ -59,13 +55,7 @@ class Executable:
         self._steps = self._prepared(operations)
         self._groups = entangled_groups(self._wires.values(), sorted(self._joint))
         self.widest = max(map(len, self._groups), default=0)
-        if self.widest > _MOST_ENTANGLED:
-            raise InputError(
-                f"The circuit entangles {self.widest} qubits, and a state vector holds at most "
-                f"{_MOST_ENTANGLED}. Use fewer, or qnm.stim for a Clifford circuit."
-            )
-        amplitudes = sum(1 << len(group) for group in self._groups)
-        self._batch_size = min(_SHOTS_IN_A_BATCH, 1 + _AMPLITUDES_IN_A_BATCH // (amplitudes or 1))
+        self._batch_size = batch_size(self._groups)
 
     def batches(self, shots: int, rng: np.random.Generator, drawn: Any = None) -> Iterator[Shots]:
         """Runs the shots. ``drawn[index]`` holds a play's unitary in each of them."""
@@ -138,7 +128,7 @@ def _drawn(index: int, wires: Sequence[int]) -> _Step:
 
 def _measurement(gate: cirq.MeasurementGate, wires: Sequence[int]) -> _Step:
     def step(shots: Shots, rows: Rows) -> None:
-        bits = [shots.states.sample(_PROJECTORS, (wire,), rows, shots.rng) for wire in wires]
+        bits = [shots.states.sample(PROJECTORS, (wire,), rows, shots.rng) for wire in wires]
         shots.records.add(gate.mkey, rows, reported_bits(gate, np.array(bits).T, shots.rng))
 
     return step

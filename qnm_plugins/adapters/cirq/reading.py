@@ -58,6 +58,9 @@ class _Reader:
     def nodes(self, operation: cirq.Operation) -> list[Node]:
         refuse_noisy(operation)
         bare = operation.untagged
+        if isinstance(bare.gate, cirq.GlobalPhaseGate):
+            # It means nothing in a noisy circuit, and Cirq's density-matrix simulator fails on it.
+            return []
         try:
             qubits = tuple(self.indices[qubit] for qubit in operation.qubits)
         except KeyError as error:

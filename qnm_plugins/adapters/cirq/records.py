@@ -38,7 +38,7 @@ class Records:
         counts[rows] += 1
 
     def holds(self, condition: cirq.Condition, rows: Rows) -> NDArray[np.bool_]:
-        """Whether the condition is met in each of the shots. Cirq resolves each distinct case once."""
+        """Whether the condition is met in each shot. Cirq resolves each distinct case once."""
         if isinstance(condition, Unless):
             return ~self.all_hold(condition.conditions, rows)
         cases = [np.zeros((len(rows), 1), dtype=np.int64)]

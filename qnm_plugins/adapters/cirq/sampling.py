@@ -1,8 +1,7 @@
 """What the samplers of all three memories share: batches, seeds and expectation values."""
 
-import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import cirq
 import numpy as np
@@ -11,16 +10,10 @@ from qnm_plugins.adapters.cirq.execution import Shots
 from qnm_plugins.adapters.cirq.reading import checked_circuit
 from qnm_plugins.adapters.cirq.records import Bits, joined
 from qnm_plugins.support.checks import FloatArray, invalid, read_only, whole
-from qnm_plugins.support.errors import InputError, warn_accuracy
+from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import child_seed
-
-
-class Expectations(NamedTuple):
-    """Expectation values and their standard errors, each of the shape (sweep points, observables)."""
-
-    values: FloatArray
-    standard_errors: FloatArray
+from qnm_plugins.trajectories.batches import Expectations, RunningMean, warn_correlated_shots
 
 
 class BatchSampler(cirq.SimulatesSamples):
@@ -82,18 +75,17 @@ class BatchSampler(cirq.SimulatesSamples):
                 "or pass permit_terminal_measurements=True."
             )
         if self._period is not None:
-            warn_accuracy(
-                "With repetition_period the shots are correlated, so these standard errors can be "
-                "too small. Take the spread of several calls, or leave the period out."
-            )
+            warn_correlated_shots()
         qubits = sorted(circuit.all_qubits().union(*(each.qubits for each in sums)))
         # Brings in the observables' own qubits, and lets every qubit idle to the end.
         end = cirq.Moment(cirq.I(qubit).with_tags(cirq.VirtualTag()) for qubit in qubits)
         wires = {qubit: wire for wire, qubit in enumerate(qubits)}
         points = []
         for resolver in cirq.to_resolvers(params):
-            batches = self._shown(cirq.Circuit(*_resolved(circuit, resolver), end), shots)
-            points.append(_mean(_shot_values(batch, sums, wires) for batch in batches))
+            average = RunningMean()
+            for batch in self._shown(cirq.Circuit(*_resolved(circuit, resolver), end), shots):
+                average.add(_shot_values(batch, sums, wires).T)
+            points.append((average.mean, average.standard_error))
         table = read_only(np.array(points).reshape(len(points), 2, len(sums)))
         return Expectations(table[:, 0], table[:, 1])
 
@@ -125,17 +117,6 @@ def _shot_values(
     for row, each in zip(values, sums, strict=True):
         for term in each:
             factors = {wires[qubit]: cirq.unitary(pauli) for qubit, pauli in term.items()}
-            row += complex(term.coefficient).real * batch.states.expectations(factors)
+            mean = batch.states.expectations(factors) if factors else 1
+            row += complex(term.coefficient).real * mean
     return values
-
-
-def _mean(batches: Iterator[FloatArray]) -> tuple[FloatArray, FloatArray]:
-    """The mean of each row and its standard error. Sums start from the first shot, to keep digits."""
-    first = next(batches)
-    origin, count, total, squares = first[:, :1], 0, 0.0, 0.0
-    for values in itertools.chain([first], batches):
-        count += values.shape[1]
-        total += (values - origin).sum(axis=1)
-        squares += np.square(values - origin).sum(axis=1)
-    variance = np.maximum(squares - total**2 / count, 0) / (count - 1)
-    return origin[:, 0] + total / count, np.sqrt(variance / count)

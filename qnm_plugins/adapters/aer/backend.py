@@ -4,10 +4,13 @@ import datetime
 import time
 import uuid
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.result import Result
 from qiskit.result.models import ExperimentResult
 from qiskit_aer import AerSimulator
@@ -16,12 +19,15 @@ from qiskit_aer.jobs import AerJob
 from qnm_plugins.adapters.aer.gates import checked_dt
 from qnm_plugins.adapters.aer.reading import checked_circuit
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.support.checks import instance, invalid, real_array, whole
+from qnm_plugins.support.checks import instance, invalid, read_only, real_array, whole
 from qnm_plugins.support.errors import InputError, suggestion
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+from qnm_plugins.trajectories.batches import Expectations
 
 Options = dict[str, Any]
+# For each observable, its mean and the standard error of that.
+Estimate = list[tuple[float, float]]
 
 
 class DeviceSimulator(AerSimulator):
@@ -80,6 +86,45 @@ class DeviceSimulator(AerSimulator):
         job.submit()
         return job
 
+    def estimate(
+        self,
+        circuit: QuantumCircuit,
+        observables: Any,
+        *,
+        params: Mapping[Any, Any] | None = None,
+        **run_options: Any,
+    ) -> Expectations:
+        """Expectation values in the final state, averaged over shots, without readout error.
+
+        Each shot gives its state's exact value, so only the noise and the outcomes of measurements
+        in the circuit scatter. Where Aer keeps one density matrix, the standard errors are zero.
+
+        Args:
+            circuit: The ideal circuit.
+            observables: What ``SparsePauliOp`` takes, on all of its qubits, or a list of such.
+            params: A list of values for each of the circuit's parameters.
+            **run_options: As in `run`, such as ``shots`` for each point of the sweep.
+
+        Returns:
+            ``values`` and ``standard_errors``, each of the shape (sweep points, observables).
+        """
+        operators = _operators(observables, checked_circuit(circuit))
+        shots = run_options.get("shots")
+        whole("shots", self.options.shots if shots is None else shots, 2)
+        estimate = partial(self._estimate, operators)
+        points = self._each(estimate, [circuit], [params or {}], run_options)
+        table = read_only(np.array(points).reshape(len(points), len(operators), 2))
+        return Expectations(table[..., 0], table[..., 1])
+
+    def _estimate(
+        self,
+        observables: list[SparsePauliOp],
+        circuit: QuantumCircuit,
+        seed: np.random.SeedSequence,
+        options: Options,
+    ) -> Estimate:
+        raise NotImplementedError
+
     def _experiment(
         self, circuit: QuantumCircuit, seed: np.random.SeedSequence, options: Options
     ) -> ExperimentResult:
@@ -114,6 +159,41 @@ class DeviceSimulator(AerSimulator):
         return results
 
 
+def with_saves(
+    circuit: QuantumCircuit, observables: list[SparsePauliOp], pershot: bool
+) -> tuple[QuantumCircuit, list[str]]:
+    """A copy that saves the observables at its end, and their labels."""
+    saving, labels = circuit.copy(), [f"observable {k}" for k in range(len(observables))]
+    for observable, label in zip(observables, labels, strict=True):
+        saving.save_expectation_value(observable, saving.qubits, label, pershot=pershot)
+    return saving, labels
+
+
+def _operators(observables: Any, circuit: QuantumCircuit) -> list[SparsePauliOp]:
+    listed = observables if isinstance(observables, list | tuple) else [observables]
+    size = circuit.num_qubits
+    try:
+        operators = [SparsePauliOp(each).simplify(atol=0, rtol=0) for each in listed]
+    except (QiskitError, TypeError, ValueError):
+        operators = []
+    if not operators or any(op.num_qubits != size or op.coeffs.imag.any() for op in operators):
+        must_be = f"Pauli sums on {size} qubit(s) with real coefficients, such as {'Z' * size!r}"
+        raise invalid("observables", must_be, observables)
+    last = {
+        q: item.name
+        for item in circuit.data
+        if item.name not in ("barrier", "delay")
+        for q in item.qubits
+    }
+    for index, qubit in enumerate(circuit.qubits):
+        if last.get(qubit) == "measure" and any(op.paulis.x[:, index].any() for op in operators):
+            raise InputError(
+                f"Qubit {index} ends in a measurement, after which X and Y on it are zero. "
+                "Use circuit.remove_final_measurements() first."
+            )
+    return operators
+
+
 def _points(circuit: QuantumCircuit, sweep: Any) -> list[dict[Any, float]]:
     instance("An entry of parameter_binds", sweep, Mapping, "a dict from parameters to lists")
     missing = [parameter.name for parameter in circuit.parameters if parameter not in sweep]
@@ -133,8 +213,10 @@ def _assigned(circuit: QuantumCircuit, point: dict[Any, float]) -> QuantumCircui
     if not point:
         return circuit
     # A delay in dt takes only integers.
-    assigned = circuit.assign_parameters(
-        {p: int(v) if v.is_integer() else v for p, v in point.items()}
-    )
+    values = {p: int(v) if v.is_integer() and abs(v) < 2**53 else v for p, v in point.items()}
+    try:
+        assigned = circuit.assign_parameters(values)
+    except QiskitError as error:
+        raise InputError(f"Give the circuit other values than {values}: {error.message}") from None
     assigned.name = circuit.name
     return assigned

@@ -22,28 +22,30 @@ _LEAST_PROBABILITY = 2e-10
 _PAULIS = {1: list("IXYZ"), 2: [second + first for first in "IXYZ" for second in "IXYZ"]}
 
 
+_Terms = list[tuple[str, list[Any]]]
+
+
+def _mixture(channel: Channel) -> tuple[_Terms, list[float]]:
+    p = channel.pauli_probabilities
+    weights = [1 - math.fsum(p), *p.tolist()]
+    kept = [k for k, weight in enumerate(weights) if weight > 0]
+    return [("pauli", [_PAULIS[channel.num_qubits][k]]) for k in kept], [weights[k] for k in kept]
+
+
 class ChannelError(QuantumError):
     """A `QuantumError` that Aer never takes for the identity.
 
     It is a mixture of Paulis if Aer can hold each of their probabilities, and otherwise one set of
     Kraus operators. The channel's first qubit is the error's qubit 0.
-
-    Args:
-        channel: The error.
-        stabilizer: Whether a Pauli channel is a mixture in any case. The stabilizer methods take
-            nothing else, and they only sample, so a probability of 1e-10 never shows in them.
     """
 
-    def __init__(self, channel: Channel, stabilizer: bool = False) -> None:
+    def __init__(self, channel: Channel) -> None:
         # QuantumError's own constructor would check and round what is known to be right.
         BaseQuantumError.__init__(self, channel.num_qubits)
-        self._terms: list[tuple[str, list[Any]]]
+        self._channel = channel
         p = channel.pauli_probabilities
-        if channel.is_pauli and (stabilizer or not np.any((p > 0) & (p < _LEAST_PROBABILITY))):
-            weights = [1 - math.fsum(p), *p.tolist()]
-            kept = [k for k, weight in enumerate(weights) if weight > 0]
-            self._terms = [("pauli", [_PAULIS[channel.num_qubits][k]]) for k in kept]
-            self._probs = [weights[k] for k in kept]
+        if channel.is_pauli and not np.any((p > 0) & (p < _LEAST_PROBABILITY)):
+            self._terms, self._probs = _mixture(channel)
         else:
             kraus = [reordered(operator) for operator in channel.kraus]
             self._terms, self._probs = [("kraus", kraus)], [1.0]
@@ -75,27 +77,29 @@ class ChannelError(QuantumError):
         return _ChannelInstruction(self)
 
     def to_dict(self) -> dict[str, Any]:
-        return self._described(self._terms)
+        return self._described(self._terms, self._probs)
 
-    def to_json_dict(self) -> dict[str, Any]:
+    def to_json_dict(self, sampled: bool) -> dict[str, Any]:
         """As `to_dict`, with each complex number as a pair, which is how Aer reads it."""
-        return self._described(self._json_terms)
+        if self._terms[0][0] == "pauli":
+            return self.to_dict()
+        if sampled and self._channel.is_pauli:
+            return self._described(*_mixture(self._channel))
+        return self._described([("kraus", self._pairs)], self._probs)
 
     @cached_property
-    def _json_terms(self) -> list[tuple[str, list[Any]]]:
-        name, params = self._terms[0]
-        if name == "pauli":
-            return self._terms
-        return [(name, np.stack([np.real(params), np.imag(params)], axis=-1).tolist())]
+    def _pairs(self) -> list[Any]:
+        operators = self._terms[0][1]
+        return np.stack([np.real(operators), np.imag(operators)], axis=-1).tolist()
 
-    def _described(self, terms: list[tuple[str, list[Any]]]) -> dict[str, Any]:
+    def _described(self, terms: _Terms, probabilities: list[float]) -> dict[str, Any]:
         qubits = list(range(self.num_qubits))
         return {
             "type": "qerror",
             "id": self.id,
             "operations": [],
             "instructions": [[{"name": n, "qubits": qubits, "params": p}] for n, p in terms],
-            "probabilities": list(self._probs),
+            "probabilities": list(probabilities),
         }
 
     def __deepcopy__(self, memo: object) -> "ChannelError":
@@ -116,9 +120,9 @@ class _ChannelInstruction(QuantumChannelInstruction):
 
 
 @lru_cache(maxsize=2048)
-def aer_error(channel: Channel, stabilizer: bool = False) -> ChannelError:
+def aer_error(channel: Channel) -> ChannelError:
     """One `ChannelError` for equal channels, so that Aer is handed each only once."""
-    return ChannelError(channel, stabilizer)
+    return ChannelError(channel)
 
 
 class _Readout(ReadoutError):
@@ -145,6 +149,15 @@ def misreading(flips: tuple[float, float]) -> Channel:
 class ChannelModel(NoiseModel):
     """A `NoiseModel` that hands Aer each `ChannelError` once, however many places share it."""
 
+    _sampled = False
+
+    def _expect(self, method: str, saves: bool) -> None:
+        """Lets Pauli channels be mixtures if no probability of 1e-10 can show in the coming job.
+
+        They run sooner, and the stabilizer methods take nothing else.
+        """
+        self._sampled = "stabilizer" in method or not saves
+
     def to_dict(self, serializable: bool = False) -> dict[str, Any]:
         if not serializable:
             return super().to_dict()
@@ -152,7 +165,7 @@ class ChannelModel(NoiseModel):
         others._default_quantum_errors, others._local_quantum_errors = {}, {}
         for name, error in self._default_quantum_errors.items():
             if isinstance(error, ChannelError):
-                entries.append({**error.to_json_dict(), "operations": [name]})
+                entries.append({**error.to_json_dict(self._sampled), "operations": [name]})
             else:
                 others._default_quantum_errors[name] = error
         for name, errors in self._local_quantum_errors.items():
@@ -162,7 +175,11 @@ class ChannelModel(NoiseModel):
                     others._local_quantum_errors.setdefault(name, {})[qubits] = error
                     continue
                 if error.id not in shared:
-                    entry = {**error.to_json_dict(), "operations": [name], "gate_qubits": []}
+                    entry = {
+                        **error.to_json_dict(self._sampled),
+                        "operations": [name],
+                        "gate_qubits": [],
+                    }
                     shared[error.id] = entry
                 shared[error.id]["gate_qubits"].append(list(qubits))
             entries += shared.values()

@@ -126,9 +126,23 @@ class DeviceNoiseModel(ChannelModel):
     def _pass_manager(self) -> Any:
         # Aer calls this once for each job, and shows its passes only the circuits that hold a
         # delay. The caller's frame is the one place where a model can see all of them.
-        for circuit in sys._getframe(1).f_locals.get("run_circuits", ()):
-            self._check(circuit)
+        job = sys._getframe(1).f_locals
+        if "run_circuits" in job:
+            names = {name for circuit in job["run_circuits"] for name in circuit.count_ops()}
+            method = job["run_options"].get("method") or job["self"].options.method
+            self._expect(method, any(name.startswith("save_") for name in names))
+            for circuit in job["run_circuits"]:
+                self._check(circuit)
         return super()._pass_manager()
+
+    def to_dict(self, serializable: bool = False) -> dict[str, Any]:
+        if not sys._getframe(1).f_globals.get("__name__", "").startswith("qiskit_aer."):
+            self._sampled = False
+            warn_accuracy(
+                "A dict cannot hold the noise of delays, so a model rebuilt from it runs them with "
+                "none. Keep the device, or pickle the model."
+            )
+        return super().to_dict(serializable)
 
     def _check(self, circuit: QuantumCircuit) -> None:
         """Refuses a circuit that would get the wrong noise, and warns of gates that get none."""

@@ -51,12 +51,13 @@ class Reading(NamedTuple):
     # Qubits that leave |0⟩ without a gate, and so must idle.
     prepared: set[int]
     global_phase: float
+    saves: bool
 
 
 def read(circuit: QuantumCircuit, dt: float | None) -> Reading:
     """Opens custom and larger gates, and refuses whatever cannot be given its noise."""
     reader = _Reader(checked_circuit(circuit), dt)
-    return Reading(reader.body(circuit), reader.prepared, reader.global_phase)
+    return Reading(reader.body(circuit), reader.prepared, reader.global_phase, reader.saves)
 
 
 def checked_circuit(circuit: object) -> QuantumCircuit:
@@ -78,6 +79,7 @@ class _Reader:
         self.index = {qubit: k for k, qubit in enumerate(circuit.qubits)}
         self.prepared: set[int] = set()
         self.global_phase = 0.0
+        self.saves = False
         # The measured bits that went into each stored bit or variable.
         self.stored: dict[Hashable, tuple[Hashable, ...]] = {}
         # How many jumps have been read, and whether one leaves the loop that is being read.
@@ -90,6 +92,11 @@ class _Reader:
         return tuple(sorted(self.index[qubit] for qubit in used))
 
     def body(self, circuit: QuantumCircuit) -> list[Node]:
+        for variable in circuit.iter_input_vars():
+            raise InputError(
+                f"The variable {variable.name!r} is an input or a loop's counter, and Aer can give "
+                "it no value. Declare it with add_var, or use a Parameter."
+            )
         nodes: list[Node] = []
         self.global_phase += bound("the global phase", [circuit.global_phase])[0]
         for instruction in circuit.data:
@@ -109,7 +116,11 @@ class _Reader:
                 item = CircuitInstruction(matrix, item.qubits)
             nodes.append(Operation(standard_gate(name, angles), qubits, item))
             return
-        operation = item.operation
+        try:
+            operation = item.operation
+        except QiskitError as error:
+            # Values are checked only here, after they have been assigned.
+            raise InputError(f"Give {name} another value: {error.message}") from None
         if isinstance(operation, qk.Measure):
             nodes.append(Operation(Measure(), qubits, item, writes=item.clbits))
         elif isinstance(operation, qk.Reset):
@@ -135,6 +146,7 @@ class _Reader:
         elif name.startswith(("save_", "set_")) and type(operation).__module__.startswith(
             "qiskit_aer."
         ):
+            self.saves |= name.startswith("save_")
             if name.startswith("set_"):
                 self.prepared.update(qubits)
             nodes.append(Operation(Mark(flush=True), qubits, item))
@@ -192,7 +204,7 @@ class _Reader:
     ) -> None:
         values, counter, block = item.operation.params
         jumps = self.jumps
-        if counter is None or counter not in block.parameters:
+        if not isinstance(counter, qk.Parameter) or counter not in block.parameters:
             body, escapes = self.loop_body(block)
             if escapes:
                 nodes.append(Branch([body], self.active, item))

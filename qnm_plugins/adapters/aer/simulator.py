@@ -8,7 +8,7 @@ from qiskit.result.models import ExperimentResult
 from qiskit_aer import AerError
 from qiskit_aer.noise.noise_model import QuantumErrorLocation
 
-from qnm_plugins.adapters.aer.backend import DeviceSimulator, Options
+from qnm_plugins.adapters.aer.backend import DeviceSimulator, Estimate, Options, with_saves
 from qnm_plugins.adapters.aer.errors import ChannelModel, aer_error, readout_error
 from qnm_plugins.adapters.aer.reading import read
 from qnm_plugins.adapters.aer.writing import write
@@ -18,6 +18,7 @@ from qnm_plugins.device.placement import MEMORIES, Error, place_noise
 from qnm_plugins.support.checks import one_of
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.seeds import Seed
+from qnm_plugins.trajectories.batches import RunningMean
 
 
 def simulator(
@@ -68,7 +69,7 @@ class ChannelSimulator(DeviceSimulator):
     def _experiment(
         self, circuit: QuantumCircuit, seed: np.random.SeedSequence, options: Options
     ) -> ExperimentResult:
-        noisy, model = self._noisy(circuit, "stabilizer" in options["method"])
+        noisy, model = self._noisy(circuit, options["method"])
         # Aer seeds shot k with this number plus k, so nearby numbers would share their shots.
         number = int(seed.generate_state(1, np.uint64)[0]) >> 2
         result = self._execute_circuits_job(
@@ -78,20 +79,38 @@ class ChannelSimulator(DeviceSimulator):
             raise AerError(result.status)
         return result.results[0]
 
-    def _noisy(self, circuit: QuantumCircuit, stabilizer: bool) -> tuple[QuantumCircuit, Any]:
+    def _estimate(
+        self,
+        observables: list[Any],
+        circuit: QuantumCircuit,
+        seed: np.random.SeedSequence,
+        options: Options,
+    ) -> Estimate:
+        saving, labels = with_saves(circuit, observables, pershot=True)
+        result = self._experiment(saving, seed, options)
+        if not result.success:
+            raise AerError(result.status)
+        # Where nothing is random, Aer runs one shot for all.
+        values = np.transpose([getattr(result.data, label) for label in labels])
+        running = RunningMean()
+        running.add(np.broadcast_to(values, (options["shots"], len(labels))))
+        return list(zip(running.mean, running.standard_error, strict=True))
+
+    def _noisy(self, circuit: QuantumCircuit, method: str) -> tuple[QuantumCircuit, Any]:
         """The circuit with a mark in the place of each error, and the model that fills them."""
         model = ChannelModel()
         locations: dict[Channel, Instruction] = {}
 
         def location(node: Error) -> Instruction:
             if node.channel not in locations:
-                error = aer_error(node.channel, stabilizer)
+                error = aer_error(node.channel)
                 model.add_all_qubit_quantum_error(error, error.id)
                 locations[node.channel] = QuantumErrorLocation(error)
             return locations[node.channel]
 
         reading, engine = read(circuit, self._dt), engine_of(self._device)
         placed = place_noise(reading.program, self._device, self._memory, reading.prepared)
+        model._expect(method, reading.saves)
         for qubit in range(circuit.num_qubits):
             if any(flips := engine.qubit(qubit).readout_flips):
                 model.add_readout_error(readout_error(flips), [qubit])

@@ -12,6 +12,7 @@ from qnm_plugins.device.device import Device
 from qnm_plugins.device.settings import MODELS
 from qnm_plugins.device.steps import Idle
 from qnm_plugins.support.checks import positive, whole
+from qnm_plugins.support.errors import InputError
 
 if TYPE_CHECKING:
     from qnm_plugins.experiments.rb.comparison import Comparison
@@ -57,8 +58,8 @@ def _number_or(convert: Callable[[float], Any]) -> Callable[..., Any]:
 @click.command()
 @options.device_argument()
 @click.option("--lengths", callback=_numbers(whole), help="Such as 2,64,256. Default: to suit.")
-@click.option("--sequences", type=click.IntRange(min=2), default=100, help="At each length.")
-@click.option("--shots", type=click.IntRange(min=1), default=100, help="Of each sequence.")
+@click.option("--sequences", type=click.IntRange(min=2), default=100, help="At each length [100].")
+@click.option("--shots", type=click.IntRange(min=1), default=100, help="Of each sequence [100].")
 @click.option("--shot-noise", is_flag=True, help="Draw outcomes in place of exact probabilities.")
 @click.option("--memory", type=click.Choice(["shot", "gate"]), default="shot", show_default=True)
 @click.option("--model", type=click.Choice(MODELS), help="The channel model for --memory gate.")
@@ -117,12 +118,13 @@ def command(
     """
     from qnm_plugins.experiments.rb import sweep
     from qnm_plugins.experiments.rb.channels import predict
-    from qnm_plugins.experiments.rb.comparison import compare
-    from qnm_plugins.experiments.rb.fitting import fit
+    from qnm_plugins.experiments.rb.comparison import RESOLUTION, compare
+    from qnm_plugins.experiments.rb.fitting import checked_asymptote, fit
     from qnm_plugins.experiments.rb.simulation import simulate
     from qnm_plugins.plots.rb import MEASURED, rb_figure
 
     reading = {name: run.pop(name) for name in _OF_HARDWARE}
+    asymptote = checked_asymptote(asymptote)
     if workers and scheduler:
         raise click.UsageError("Give --workers or --scheduler, not both.")
     run["executor"] = scheduler or workers
@@ -131,6 +133,10 @@ def command(
     if hardware is None:
         for name in (name for name, value in reading.items() if value is not None):
             raise click.UsageError(f"--{name.replace('_', '-')} needs --hardware.")
+        if predicted < RESOLUTION:
+            raise InputError("This device's pulses have no error. Give it a noise spectrum.")
+        if save is not None and not Path(save).resolve().parent.is_dir():
+            raise InputError(f"Cannot write {save}: its folder does not exist. Create it first.")
         data = simulate(device, lengths or sweep.suitable_lengths(predicted), **run)
         if save is not None:
             data.save(save)

@@ -12,6 +12,7 @@ from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.fitting import Fit, Interval, difference_interval, estimate_of, fit
 from qnm_plugins.experiments.rb.simulation import simulate
 from qnm_plugins.support import checks
+from qnm_plugins.support.errors import warn_accuracy
 from qnm_plugins.support.seeds import Seed, root_seed
 
 # An error per Clifford below this is lost in the rounding of the survival.
@@ -88,6 +89,13 @@ def compare(
     spectra_only = whole.replace(**_NO_BACKGROUND)
     spectra = run(spectra_only)
     simulated = spectra if spectra_only == whole else run(whole)
+    theirs, ours = hardware.pulses_per_clifford, simulated and simulated.pulses_per_clifford
+    if theirs and ours and not math.isclose(theirs, ours, rel_tol=0.05):
+        warn_accuracy(
+            f"The hardware plays {theirs:.3g} pulses a Clifford and the simulation {ours:.3g}, so "
+            "the share compares unlike gates. Choose the nearer pulse set, or compare the errors "
+            "per pulse."
+        )
     return Comparison(measured=measured, spectra=spectra, simulated=simulated)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -156,10 +156,7 @@ def fit(
         AccuracyWarning: If the decay is not exponential, or there is one value a length.
     """
     checks.instance("data", data, Data, "RB data, from qnm.rb.simulate, read or Data")
-    if not isinstance(asymptote, str):
-        asymptote = checks.probability("asymptote", asymptote)
-    elif asymptote not in ("auto", "free"):
-        raise invalid("asymptote", "'auto', 'free' or a number", asymptote)
+    asymptote = checked_asymptote(asymptote)
     if not 0.5 <= checks.finite("confidence", confidence) < 1:
         raise invalid("confidence", "at least 0.5 and below 1", confidence)
     resamples = checks.whole("resamples", resamples, least=max(200, round(10 / (1 - confidence))))
@@ -176,6 +173,14 @@ def fit(
     if data.interleaved.all():
         return fit_kind(True)
     return replace(fit_kind(False), interleaved=fit_kind(True))
+
+
+def checked_asymptote(asymptote: Any) -> Any:
+    if not isinstance(asymptote, str):
+        return checks.probability("asymptote", asymptote)
+    if asymptote not in ("auto", "free"):
+        raise invalid("asymptote", "'auto', 'free' or a number", asymptote)
+    return asymptote
 
 
 def estimate_of(result: Fit) -> tuple[float, float, float]:

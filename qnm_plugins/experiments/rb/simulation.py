@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.steps import Idle
 from qnm_plugins.experiments.executors import ExecutorLike, open_pool
 from qnm_plugins.experiments.rb import gates
-from qnm_plugins.experiments.rb.channels import Tables, multiply_rows
+from qnm_plugins.experiments.rb.channels import Product, Tables, multiply_rows
 from qnm_plugins.experiments.rb.cliffords import ORDER
 from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.sequences import Family, draw
@@ -107,8 +107,11 @@ def simulate(
     if checks.one_of("memory", memory, MEMORIES) == "gate":
         if repetition_period is not None:
             raise InputError("repetition_period needs memory='shot': channels do not drift.")
-        work = partial(_run_channels, Tables(engine, qubit, pulses, model), readout)
+        tables = Tables(engine, qubit, pulses, model)
+        work = partial(_run_channels, readout)
         chunks = list(_chunks(families, lambda m: _GATE_CHUNK // (m + 1)))
+        # The engine stays here: a worker gets plain arrays.
+        jobs: Iterable[Any] = ((tables.product(chunk), chunk.seed) for chunk in chunks)
     else:
         from qnm_plugins.experiments.rb.shots import player
 
@@ -119,12 +122,15 @@ def simulate(
         runner = player(engine, qubit, pulses, families[-1].interleaved, repetition_period)
         runner.check_period(families)
         work = partial(_run_trajectories, runner, readout)
-        chunks = list(_chunks(families, lambda m: _SHOT_CHUNK // (m * shots + _SHOT_OVERHEAD)))
+        chunks = list(
+            _chunks(families, lambda m: _SHOT_CHUNK // (m * readout.shots + _SHOT_OVERHEAD))
+        )
+        jobs = chunks
 
     parts = []
     total = sum(family.rows.size for family in families)
     with open_pool(executor) as pool, progress_bar(total, "RB", unit="Clifford") as bar:
-        for chunk, survival in zip(chunks, pool.map(work, chunks), strict=True):
+        for chunk, survival in zip(chunks, pool.map(work, jobs), strict=True):
             parts.append(survival)
             bar.update(chunk.rows.size)
 
@@ -150,11 +156,12 @@ def _chunks(families: list[Family], rows_for: Callable[[int], int]) -> Iterator[
             yield Family(rows, family.interleaved, child_seed(family.seed, first))
 
 
-def _run_channels(tables: Tables, readout: _Readout, chunk: Family) -> FloatArray:
-    survival = readout.probabilities(multiply_rows(tables.product(chunk)))
+def _run_channels(readout: _Readout, job: tuple[Product, np.random.SeedSequence]) -> FloatArray:
+    product, seed = job
+    survival = readout.probabilities(multiply_rows(product))
     if not readout.shot_noise:
         return survival
-    return np.random.default_rng(chunk.seed).binomial(readout.shots, survival) / readout.shots
+    return np.random.default_rng(seed).binomial(readout.shots, survival) / readout.shots
 
 
 def _run_trajectories(runner: "Player", readout: _Readout, chunk: Family) -> FloatArray:

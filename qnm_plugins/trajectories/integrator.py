@@ -72,7 +72,7 @@ class Integrator:
         turn = np.zeros(self.steps)
         turn[ends[1:] - 1] = tracks.turn
         table[:, 7], table[:, 8] = np.cos(turn / 2), np.sin(turn / 2)
-        driven = table[:, :2].any(axis=1) & (not self._heun)
+        driven: Any = table[:, :2].any(axis=1) & (not self._heun)
         # The factor makes the response to noise that is linear in time exact, at first order.
         square = np.minimum((table[driven, :3] ** 2).sum(axis=1), 1.0)
         table[driven, 6] = (1 + square / 60 + square**2 / 2520) / width[driven]
@@ -119,9 +119,10 @@ class Integrator:
         """
         noise = [np.zeros((2, rows, lanes)) for rows in self._rows]
         for record, values in zip(self.records, samples, strict=True):
-            for component, on_drive, *where in record.feeds:
-                rotations.gather(values[component], record.times, *where, noise[on_drive])
-        q = rotations.follow(self._table, self._bounds, *noise, self._heun)
+            for component, on_drive, steps, begin, end, gains in record.feeds:
+                out = noise[on_drive]
+                rotations.gather(values[component], record.times, steps, begin, end, gains, out)
+        q = rotations.follow(self._table, self._bounds, noise[0], noise[1], self._heun)
         if len(one):
             rotations.write_singles(q, self._tracks.singles, first, one)
         if len(two):
@@ -151,7 +152,7 @@ def _members(labels: Any, count: int) -> list[Any]:
 
 def _step_counts(tracks: Tracks, members: list[Any], scheme: str, max_step: float | None) -> Any:
     rate = np.linalg.norm(tracks.rates, axis=1)
-    driven = tracks.rates[:, :2].any(axis=1)
+    driven: Any = tracks.rates[:, :2].any(axis=1)
     heun = scheme == "heun"
     needed = rate * tracks.duration / stepping.control_angle(scheme) * heun
     for wiring, rows in zip(tracks.wirings, members, strict=True):

@@ -29,7 +29,7 @@ def wave_integrals(frequencies: FloatArray, grid: Grid) -> ComplexArray:
     width = grid.widths[:, None]
     x = np.pi * width * frequencies
     wave = width * np.exp(1j * np.pi * np.outer(times[1:] + times[:-1], frequencies))
-    integrals = wave * np.sinc(x / np.pi)
+    integrals: Any = wave * np.sinc(x / np.pi)
     if grid.orders == 1:
         return integrals
     return np.concatenate([integrals, 0.5j * width * wave * spherical_jn(1, x)])

@@ -91,17 +91,6 @@ def gaussian_covariance(spectrum: Spectrum, times: FloatArray, moments: bool = F
     return NoiseSampler((spectrum,), times, moments=moments).covariance()
 
 
-def cross_covariance(
-    dephasing: Spectrum,
-    amplitude: Spectrum,
-    cross: CrossSpectrum,
-    times: FloatArray,
-    moments: bool = False,
-) -> FloatArray:
-    """As `gaussian_covariance`, for all values of the dephasing and then all of the amplitude."""
-    return NoiseSampler((dephasing, amplitude), times, cross=cross, moments=moments).covariance()
-
-
 def non_gaussian(spectrum: Spectrum) -> Spectrum | None:
     """The tones and telegraphs of a spectrum, if it has any."""
     parts = tuple(part for part in spectrum.parts if isinstance(part, Tone | Telegraph))

@@ -43,14 +43,14 @@ class States:
     def apply(self, matrices: ComplexArray, qubits: Sequence[int], rows: Rows) -> None:
         """Applies unitaries: a stack of one for all shots, or of one for every shot."""
         vectors, offsets = self._located(qubits)
-        _apply(vectors, rows, np.require(matrices, complex, "CW"), offsets)
+        _apply(vectors, rows, np.require(matrices, complex, ["C", "W"]), offsets)
 
     def sample(
         self, kraus: ComplexArray, qubits: Sequence[int], rows: Rows, rng: np.random.Generator
     ) -> Rows:
         """Applies one operator of the stack to each shot, by the Born rule, and tells which."""
         vectors, offsets = self._located(qubits)
-        operators = np.require(kraus, complex, "CW")
+        operators = np.require(kraus, complex, ["C", "W"])
         return _sample(vectors, rows, operators, offsets, rng.random(len(rows)))
 
     def expectations(self, factors: Mapping[int, ComplexArray]) -> FloatArray:

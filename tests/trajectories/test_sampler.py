@@ -149,6 +149,12 @@ def test_normal_numbers():
     assert stats.kstest(np.arctan2(*x), "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
 
 
+def test_a_spur_that_is_too_fast_to_follow_gives_a_warning():
+    spur = qnm.Tabulated([1e7, 1e7 + 0.1, 1e7 + 0.2], [1, 1e6, 1], below="zero", above="zero")
+    with pytest.warns(qnm.AccuracyWarning, match="narrow feature"):
+        NoiseSampler((spur,), np.linspace(0, 1, 400))
+
+
 def test_lines():
     times = STEP * np.arange(101)
     tone = qnm.sde.sample_noise(qnm.Tone(2.0, 3e3), times, trajectories=50, seed=3)

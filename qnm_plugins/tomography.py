@@ -9,7 +9,7 @@ from qnm_plugins.experiments.tomography.frameworks import (
     from_qiskit,
     qiskit_circuits,
 )
-from qnm_plugins.experiments.tomography.simulation import simulate
+from qnm_plugins.experiments.tomography.simulation import simulate, simulate_estimates
 
 __all__ = [
     "Counts",
@@ -21,5 +21,6 @@ __all__ = [
     "qiskit_circuits",
     "read",
     "simulate",
+    "simulate_estimates",
     "write",
 ]

@@ -1,4 +1,4 @@
-"""Columns that tables of tomography counts and of decays have in common."""
+"""Columns that the tables of several experiments have in common."""
 
 import math
 import re
@@ -170,14 +170,20 @@ def check_stamp(table: Table, kind: str, newest: int) -> bool:
 
 
 def write_stamped(
-    path: PathLike, kind: str, version: int, rows: Iterable[Mapping[str, object]], synthetic: bool
+    path: PathLike,
+    kind: str,
+    version: int,
+    rows: Iterable[Mapping[str, object]],
+    synthetic: bool,
+    notes: Mapping[str, object] | None = None,
 ) -> None:
-    """Writes a CSV file that `check_stamp` knows. A column that is `None` throughout is left out."""
+    """Writes a CSV file that `check_stamp` knows, without the notes and columns that are `None`."""
     if Path(path).suffix.lower() in (".json", ".xlsx", ".xls", ".npy", ".npz"):
         raise invalid("path", "the name of a CSV file", str(path))
     rows = list(rows)
     headings = [name for name in rows[0] if any(row[name] is not None for row in rows)]
     lines = [f"# qnm-plugins {kind}: version {version}", *[f"# {_SYNTHETIC}"] * synthetic]
+    lines += [f"# {name}: {value}" for name, value in (notes or {}).items() if value is not None]
     lines.append(",".join(headings))
     lines += [",".join(_cell(row[name]) for name in headings) for row in rows]
     write_text(path, "\n".join(lines) + "\n")

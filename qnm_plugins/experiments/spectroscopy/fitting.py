@@ -146,6 +146,12 @@ def fit(
     if any(term.assumes_f_min for term in terms):
         messages += _rests_on_f_min(problem, estimate, spectrum)
     messages += estimate.messages
+    band = _band(problem)
+    if model is not None and not any(p.sequence == "ramsey" and p.time for p in decays.probes):
+        messages.append(
+            f"No probe sees the noise below {band[0]:.3g} Hz, so the spectrum there rests on the "
+            "model alone. Gates and idles feel that noise: add Ramsey decays to predict them."
+        )
     for message in messages:
         warn_accuracy(message)
     steps = np.where(x[:-2] + _STEP <= estimate.shape.high, _STEP, -_STEP)
@@ -155,7 +161,7 @@ def fit(
         parameters=FrozenMap(estimate.values),
         intervals=FrozenMap(estimate.intervals),
         confidence=confidence,
-        band_hz=_band(problem),
+        band_hz=band,
         start=float(x[-2]),
         asymptote=float(x[-1]),
         t1=t1,
@@ -223,7 +229,7 @@ def _rests_on_f_min(problem: Problem, estimate: Estimate, spectrum: Spectrum) ->
     return [
         f"The power law is taken to end at {laws[0].f_min:.3g} Hz, and a tenth of that would "
         f"{shift}. Set 'PowerLaw.f_min' in fixed to 1 / (the time over which a point was "
-        "averaged), or leave out the Ramsey decays."
+        "averaged), or fit a table."
         for shift, _ in found
     ]
 

@@ -6,18 +6,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from qnm_plugins.channels import control
-from qnm_plugins.channels.control import Noise, QubitNoise
+from qnm_plugins.channels.control import Noise
 from qnm_plugins.channels.sequence import total
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.experiments.spectroscopy.decays import Decays, Probe, checked_probes
 from qnm_plugins.experiments.spectroscopy.filters import Filters, survival_curve
+from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.models import White
 from qnm_plugins.support import checks
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import Seed, child_seed, root_seed
-
-# The share of the time between pulses that an instant pulse takes in a trajectory.
-_INSTANT = 1e-5
 
 
 def simulate(
@@ -62,34 +60,43 @@ def simulate(
                 kept = coherence[k] if probe.time else 1.0
                 survived = rng.binomial(shots, asymptote + swings[k] * kept)
             else:
-                # Drive noise needs time to act, and instant pulses take none.
-                acting = noise if probe.rabi_hz else Noise((QubitNoise(dephasing),))
+                stream = child_seed(root, k, 1)
+                if probe.rabi_hz:
+                    batches = _driven(noise, probe, probe.rabi_hz, shots, stream)
+                else:
+                    batches = _instant(dephasing, probe, shots, stream)
                 survived = sum(
-                    int(np.sum(rng.random(len(x)) < asymptote + swings[k] * x))
-                    for x in _trajectories(acting, probe, shots, child_seed(root, k, 1))
+                    int(np.sum(rng.random(len(x)) < asymptote + swings[k] * x)) for x in batches
                 )
             survival.append(survived / shots)
             bar.update()
     return Decays(probes, tuple(survival), shots=(shots,) * len(probes), synthetic=True)
 
 
-def _trajectories(
-    noise: Noise, probe: Probe, shots: int, seed: np.random.SeedSequence
+def _instant(
+    dephasing: Spectrum, probe: Probe, shots: int, seed: np.random.SeedSequence
 ) -> Iterable[checks.FloatArray]:
-    """⟨X⟩ at the end of each shot, in batches."""
+    """⟨X⟩ at the end of each shot, in batches. Each pulse turns the sign of the gathered phase."""
+    from qnm_plugins.trajectories.sampler import NoiseSampler, lanes_for
+
+    pulses = probe.pulses or 0
+    edges = probe.time * np.concatenate([[0], (np.arange(pulses) + 0.5) / max(pulses, 1), [1]])
+    sampler, lanes = NoiseSampler((dephasing,), edges), lanes_for(len(edges))
+    signs = (-1.0) ** np.arange(pulses + 1)
+    for index, first in enumerate(range(0, shots, lanes)):
+        yield np.cos(math.tau * signs @ sampler.block(seed, index, lanes)[0, 0])[: shots - first]
+
+
+def _driven(
+    noise: Noise, probe: Probe, rabi_hz: float, shots: int, seed: np.random.SeedSequence
+) -> Iterable[checks.FloatArray]:
+    """The same for a lock, or for pulses that take time."""
     from qnm_plugins.trajectories.shots import Play, ShotSampler
 
-    sampler = ShotSampler(noise, [Play(0.0, (0,), _control(probe))])
-    for batch in sampler.batches(shots, seed):
+    steps: control.Control = (control.pulse(math.tau * rabi_hz * probe.time, 0.0, probe.time),)
+    if probe.pulses:
+        period, length = probe.time / probe.pulses, 0.5 / rabi_hz
+        wait = [control.idle((period - length) / 2)] * (period > length * (1 + 1e-9))
+        steps = (*wait, control.pulse(math.pi, 0.0, length), *wait) * probe.pulses
+    for batch in ShotSampler(noise, [Play(0.0, (0,), steps)]).batches(shots, seed):
         yield np.abs(batch[0].sum(axis=(1, 2))) ** 2 / 2 - 1
-
-
-def _control(probe: Probe) -> control.Control:
-    if probe.sequence == "spin_lock" and probe.rabi_hz:
-        return (control.pulse(math.tau * probe.rabi_hz * probe.time, 0.0, probe.time),)
-    if not probe.pulses:
-        return (control.idle(probe.time),)
-    period = probe.time / probe.pulses
-    length = 0.5 / probe.rabi_hz if probe.rabi_hz else _INSTANT * period
-    wait = [control.idle((period - length) / 2)] * (period > length)
-    return (*wait, control.pulse(math.pi, 0.0, length), *wait) * probe.pulses

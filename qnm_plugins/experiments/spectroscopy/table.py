@@ -48,7 +48,7 @@ def fit_table(problem: Problem, frequencies: FloatArray | None, z: float) -> Est
         most = math.inf if estimate is None else estimate.intervals[_SLOW][1]
         estimate = _fit(problem, nodes, rows, responses, z, slow=False)
         estimate.values[_SLOW], estimate.intervals[_SLOW] = None, (0.0, most)
-        limit = f" (any more has an rms below {most:.3g} Hz)" * (most < nodes[-1])
+        limit = f" (any more has an rms below {most:.3g} Hz)" if most < nodes[-1] else ""
         estimate.messages.append(
             f"The data cannot fix the noise below {nodes[0]:.3g} Hz, so the table is continued "
             f"there as a constant{limit}. Ramsey decays measure it."

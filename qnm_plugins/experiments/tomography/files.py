@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qnm_plugins.experiments import columns
 from qnm_plugins.experiments.tomography.counts import BASES, PREPARATIONS, SETTINGS, Counts
@@ -31,7 +30,7 @@ _BASES = {
     basis: " ".join(prefix + basis.lower() for prefix in ("", "s", "σ", "sigma", "pauli"))
     for basis in BASES
 }
-_OUTCOMES = {0: "0 + +1 plus", 1: "1 - -1 minus"}
+_OUTCOMES = {"0": "0", "1": "1", "+1": "+ +1 plus", "-1": "- -1 minus"}
 _COUNT_NAMES = "{0} n{0} count{0} counts{0} outcome{0} {1}s n{1}s {2} n{2} count{2} counts{2}"
 _ZEROS = _COUNT_NAMES.format(0, "zero", "plus").split()
 _ONES = _COUNT_NAMES.format(1, "one", "minus").split()
@@ -134,15 +133,22 @@ def _outcomes(
     mean = table.find("expectation", "expectation value", "expval")
     outcome, count = table.find("outcome", "result"), table.find("count", "counts")
     used = [zero, one, mean, outcome, count, table.find(*_ZEROS), table.find(*_ONES)]
+    for column in used:
+        # Headings are matched without their signs, so "N(+1)" would pass for the outcome 1.
+        if column and "+" in column.header:
+            raise table.error(
+                f"the {column.label} counts the eigenvalue +1, which is the outcome 0. Put 0 in "
+                "its heading in place of +1."
+            )
     used.append(columns.shots_column(table))
     if tally := columns.tallies(table, _ZEROS, _ONES, shots):
         return *tally, used
     if outcome and count:
-        if {"1", "-1"} <= set(outcome.texts()):
-            is_one: NDArray[Any] = outcome.numbers() < 0
-            outcome.refuse(np.abs(outcome.numbers()) != 1, "1 or -1, as in the other rows")
-        else:
-            is_one = np.array(columns.labels(outcome, _OUTCOMES))
+        named = np.array(columns.labels(outcome, _OUTCOMES))
+        # Beside -1, a plain 1 is the eigenvalue +1, and so the bit 0.
+        is_signed = bool(np.isin(named, ("+1", "-1")).any())
+        outcome.refuse(is_signed & (named == "0"), "1 or -1, as in the other rows")
+        is_one = named == ("-1" if is_signed else "1")
         number = count.whole_numbers().astype(float)
         return number * (1 - is_one), number * is_one, used
     column = zero or one or mean

@@ -28,7 +28,17 @@ _LARGEST_CHUNK = 20_000_000
 _LARGEST_BATCH = 4_000_000
 
 _Sample = Callable[[int, np.random.SeedSequence], int]
-_compiled: BoundedCache[_Sample] = BoundedCache(16)
+_KEPT_SAMPLERS = 16
+
+
+class _Samplers(threading.local):
+    """Threads of one Dask worker must not share a decoder."""
+
+    def __init__(self) -> None:
+        self.cache: BoundedCache[_Sample] = BoundedCache(_KEPT_SAMPLERS)
+
+
+_samplers = _Samplers()
 
 
 class Job(NamedTuple):
@@ -88,9 +98,9 @@ def collect(
     def share(job: Job) -> float:
         return limits.share(totals[job.strong_id])
 
-    def wave() -> Iterator[_Chunk]:
+    def wave(group: Sequence[Job]) -> Iterator[_Chunk]:
         """For each point in turn, the chunks that its errors so far suggest it needs."""
-        for job in jobs:
+        for job in group:
             total = totals[job.strong_id]
             taken = total.shots
             wanted = taken * min(16.0, limits.errors / max(total.errors, 1))
@@ -103,9 +113,11 @@ def collect(
 
     left = sum(job.detectors * (1 - share(job)) for job in jobs)
     done, shown = 0.0, 0
+    # A sampler of memory "shot" takes seconds to build, so it is used up while it is still kept.
+    at_once = _KEPT_SAMPLERS if any(job.device is not None for job in jobs) else len(jobs)
     with progress_bar(100, "Sampling", unit="%", show=progress) as bar:
-        while any(share(job) < 1 for job in jobs):
-            for result in pool.map(_run, wave()):
+        while group := [job for job in jobs if share(job) < 1][:at_once]:
+            for result in pool.map(_run, wave(group)):
                 job = sent.popleft()
                 before = share(job)
                 # A chunk that was sent ahead of its point's last one is not needed.
@@ -121,9 +133,7 @@ def collect(
 def _run(chunk: _Chunk) -> tuple[int, int, float]:
     """The shots, the errors and the seconds of one chunk."""
     start, job = time.monotonic(), chunk.job
-    # Threads of one Dask worker must not share a decoder.
-    key = job.strong_id, threading.get_ident()
-    sample = _compiled.get(key, functools.partial(_compile, job))
+    sample = _samplers.cache.get(job.strong_id, functools.partial(_compile, job))
     batch = max(256, _LARGEST_BATCH // job.detectors)
     errors = sum(
         sample(min(batch, chunk.shots - first), child_seed(chunk.seed, first))

@@ -88,7 +88,7 @@ def main() -> None:
     studies = {"tomography": tomography, "spectroscopy": spectroscopy}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
-    parser.add_argument("--repeats", type=int, default=100, help="Simulated experiments a row.")
+    parser.add_argument("--repeats", type=int, default=80, help="Simulated experiments a row.")
     options = parser.parse_args()
     with warnings.catch_warnings(action="ignore", category=qnm.AccuracyWarning):
         studies[options.study](options.repeats)

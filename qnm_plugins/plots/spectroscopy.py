@@ -75,7 +75,7 @@ def _draw_spectrum(axes: Any, fit: Fit, truth: Spectrum | None) -> None:
             axes.axvline(part.frequency_hz, color=COLORS[2], label=f"tone, {part.rms:.3g} Hz rms")
         elif isinstance(part, QuasiStatic):
             axes.plot([], [], " ", label=f"and {part.rms:.3g} Hz rms, quasi-static")
-    axes.axvspan(f[0], low, color=GREY, alpha=0.15, linewidth=0, label="not probed")
+    axes.axvspan(f[0], low, color=GREY, alpha=0.15, linewidth=0, label="extrapolated")
     axes.axvspan(high, f[-1], color=GREY, alpha=0.15, linewidth=0)
     axes.set(xscale="log", xlim=(f[0], f[-1]), xlabel="Frequency (Hz)")
     axes.set(ylabel="Dephasing (Hz²/Hz)", title="Spectrum")

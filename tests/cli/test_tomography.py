@@ -11,7 +11,7 @@ DEVICE = """version = 1
 rabi_hz = 50e3
 readout_error = [0.02, 0.05]
 [dephasing]
-model = "White"
+type = "White"
 level = 5
 """
 

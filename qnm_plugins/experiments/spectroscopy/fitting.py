@@ -40,7 +40,7 @@ class Fit:
         parameters: Each fitted parameter by name, or `None` if the data cannot fix it.
         intervals: The interval of each. An end that the data leave open is 0 or infinite.
         confidence: The share of experiments in which an interval should hold the truth.
-        band_hz: The lowest and highest frequency that the probes see.
+        band_hz: The lowest and highest frequency that the probes see, within a table's own.
         start: The survival at no time.
         asymptote: The survival after full decay.
         t1: The lifetime that was allowed for.
@@ -84,7 +84,7 @@ class Fit:
             interval = f"{100 * self.confidence:g} %: {low:.4g} to {high:.4g}"
             lines.append(f"{name:<{width}}  {shown:>10}  ({interval})")
         quality = "" if self.p_value is None else f", with a p-value of {self.p_value:.2g}"
-        lines.append(f"The probes see {self.band_hz[0]:.3g} to {self.band_hz[1]:.3g} Hz.")
+        lines.append("The spectrum is measured from {:.3g} to {:.3g} Hz.".format(*self.band_hz))
         lines.append(f"Survival runs from {self.start:.4f} to {self.asymptote:.4f}{quality}.")
         return "\n".join([*lines, *self.messages])
 
@@ -146,7 +146,7 @@ def fit(
     if any(term.assumes_f_min for term in terms):
         messages += _rests_on_f_min(problem, estimate, spectrum)
     messages += estimate.messages
-    band = _band(problem)
+    band = _band(problem, spectrum.parts[0] if model is None else None)
     if model is not None and not any(p.sequence == "ramsey" and p.time for p in decays.probes):
         messages.append(
             f"No probe sees the noise below {band[0]:.3g} Hz, so the spectrum there rests on the "
@@ -192,12 +192,15 @@ def _checked_nodes(frequencies: ArrayLike | None) -> FloatArray | None:
     return nodes
 
 
-def _band(problem: Problem) -> tuple[float, float]:
+def _band(problem: Problem, table: Any) -> tuple[float, float]:
     filters = problem.filters
     timed = filters.time > 0
     seen = timed & (problem.rough_exponents()[1] > 0)
-    seen = seen if seen.any() else timed
-    return float(filters.reach[seen].min()), float(filters.reach[seen].max())
+    reach = filters.reach[seen if seen.any() else timed]
+    ends = np.array([reach.min(), reach.max()])
+    if table is not None:
+        ends = np.clip(ends, table.frequencies[0], table.frequencies[-1])
+    return float(ends[0]), float(ends[1])
 
 
 def _misfit(estimate: Estimate) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ def read(
     Returns:
         One `Counts` for each gate and duration, in the order of the file.
     """
-    table = read_table(path, sheet=sheet)
+    table = _with_headings(read_table(path, sheet=sheet))
     synthetic = columns.check_stamp(table, _KIND, _VERSION)
     preparations = columns.labels(columns.required(table, *_PREPARATION), _PREPARATIONS)
     bases = columns.labels(columns.required(table, *_BASIS), _BASES)
@@ -122,6 +123,20 @@ def write(counts: Counts | Iterable[Counts], path: PathLike) -> None:
         for k, (preparation, basis) in enumerate(SETTINGS)
     )
     columns.write_stamped(path, _KIND, _VERSION, rows, any(one.synthetic for one in series))
+
+
+def _with_headings(table: Table) -> Table:
+    """Mends a table whose counts are headed 0 and 1, so that its headings passed for a row."""
+    first = [column.texts()[0] for column in table.columns]
+    if len(table) < 2 or not {*map(simplified, first)} & {*map(simplified, _PREPARATION)}:
+        return table
+    origin = replace(table.origin, lines=table.origin.lines[1:])
+
+    def lowered(column: Column, header: str) -> Column:
+        texts, values = lambda: column.texts()[1:], lambda: column.load_values()[1:]
+        return replace(column, header=header, origin=origin, load_texts=texts, load_values=values)
+
+    return replace(table, columns=tuple(map(lowered, table.columns, first)), origin=origin)
 
 
 def _outcomes(

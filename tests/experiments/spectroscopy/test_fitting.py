@@ -60,6 +60,7 @@ def test_trajectories_give_back_one_over_f_and_a_servo_bump(fits):
     f = np.array([3e3, 1e4, 3e4, 5e4, 6e4, 9e4])
     assert found.spectrum(f) == pytest.approx(TRUTH(f), rel=0.1)
     assert fits["table"].spectrum(f) == pytest.approx(TRUTH(f), rel=0.25)
+    assert fits["table"].band_hz[0] == fits["table"].spectrum.parts[0].frequencies[0]
 
 
 @pytest.mark.parametrize("kind", ["model", "table"])

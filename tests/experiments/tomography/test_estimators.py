@@ -149,7 +149,7 @@ def test_the_diagnostic_knows_repeated_samples_and_chains_that_disagree():
     r_hat, worth = diagnose(np.repeat(chains, 5, axis=1))
     assert r_hat < 1.005
     assert worth == pytest.approx(chains.size, rel=0.15)
-    assert diagnose(chains + [[0], [0], [0], [1]])[0] > 1.05
+    assert diagnose(chains + np.eye(4, 1))[0] > 1.05
 
 
 @pytest.mark.parametrize("method", METHODS)

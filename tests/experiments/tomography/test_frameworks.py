@@ -18,26 +18,27 @@ GATE = {"angle": 2.2, "phase": 0.4}
 DAMPING = qnm.Channel.from_kraus([[[1, 0], [0, 0.8]], [[0, 0.6], [0, 0]]])
 
 
-def damping_backend(readout=None):
+def damping_backend(readout):
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(amplitude_damping_error(0.36), "r")
-    if readout:
-        noise.add_all_qubit_readout_error(ReadoutError(readout))
+    noise.add_all_qubit_readout_error(ReadoutError(readout))
     return AerSimulator(noise_model=noise, seed_simulator=1, max_parallel_threads=1)
 
 
 def test_linear_inversion_equals_that_of_qiskit_experiments():
     circuit = QuantumCircuit(1)
     circuit.r(2.2, 0.4, 0)
+    ideal = PTM(Operator(circuit)).data.real
+    circuit.append(amplitude_damping_error(0.36), [0])
     experiment = ProcessTomography(circuit)
     experiment.set_transpile_options(optimization_level=0)
     experiment.analysis.set_options(
         fitter="linear_inversion", rescale_positive=False, rescale_trace=False
     )
-    data = experiment.run(damping_backend(), shots=200).block_for_results()
+    data = experiment.run(AerSimulator(seed_simulator=1), shots=200).block_for_results()
     theirs = PTM(data.analysis_results("state", dataframe=True).iloc[0].value).data.real
     ours = tomography.fit(tomography.from_qiskit(data, **GATE), "linear", seed=0).channel
-    assert ours.ptm @ PTM(Operator(circuit)).data.real == pytest.approx(theirs, abs=1e-12)
+    assert ours.ptm @ ideal == pytest.approx(theirs, abs=1e-12)
     assert ours.ptm == pytest.approx(DAMPING.ptm, abs=0.3)
 
 

@@ -132,13 +132,20 @@ def _table_rows(
     data: bytes, source: str, count: int, headings: str
 ) -> list[tuple[FloatArray, FloatArray]]:
     table = parse_table(data, source)
-    if ",".join(column.header for column in table.columns) != headings:
-        raise table.error("its columns have been changed. Delete its comments to read it as data.")
-    f, s = (column.numbers() for column in table.columns[:2])
-    table.columns[0].refuse(f < 0, "zero or more")
-    table.columns[1].refuse(s < 0, "zero or more")
-    index = table.columns[2].whole_numbers() if count > 1 else np.zeros(len(table))
-    table.columns[-1].refuse(index >= count, f"under {count}, the number of Tabulated terms")
+    columns = []
+    for heading in headings.split(","):
+        found = [column for column in table.columns if column.header.lower() == heading.lower()]
+        if len(found) != 1:
+            raise table.error(
+                f"its columns have been changed, and it needs one headed {heading!r}. "
+                "Restore that, or write the file again."
+            )
+        columns += found
+    f, s = (column.numbers() for column in columns[:2])
+    columns[0].refuse(f < 0, "zero or more")
+    columns[1].refuse(s < 0, "zero or more")
+    index = columns[2].whole_numbers() if count > 1 else np.zeros(len(table))
+    columns[-1].refuse(index >= count, f"under {count}, the number of Tabulated terms")
     return [(f[index == i], s[index == i]) for i in range(count)]
 
 

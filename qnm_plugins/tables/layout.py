@@ -15,7 +15,9 @@ from qnm_plugins.tables.table import MISSING, Column, Note, Origin, Table, sprea
 # The longest instrument header or footer that is searched for the rows.
 _MAX_MARGIN = 20_000
 # A mistyped number or a spreadsheet's error, as opposed to the name of a setting.
-_BROKEN_NUMBER = re.compile(r"[+\-−]?[.,]?\d|#[A-Z#]|\W+$")
+_BROKEN_NUMBER = re.compile(
+    r"(?i:(?:about|approx\.?|ca\.?|[~≈<>≤≥]) ?)?[+\-−]?[.,]?\d|#[A-Z#]|\W+$"
+)
 _UNIT_CELL = re.compile(
     r"[(\[].*[)\]]|[-%]?|(?i:[^\s(\[_]*[/ ]?(?:sqrt\()?hz\S*|[mµμun]?s|sec|rad(?:/s)?|deg|dbm?)"
 )
@@ -78,6 +80,12 @@ class _Shape(NamedTuple):
             # Numbered headings have an empty corner.
             return len(self.numeric) < 3 and cells[1:3] != ["0", "1"]
         return not _SUMMARY.match(cells[0])
+
+    def is_first_row(self, cells: list[str], above: list[str]) -> bool:
+        """Whether a line that looks like numbered headings has the real ones right above it."""
+        has_words = len(above) >= self.width and all(above[: self.width])
+        enough = self.count(cells) >= max(2, len(self.numeric) - 1)
+        return enough and has_words and not any(map(numbers.is_number, above))
 
 
 def filled_width(cells: list[str]) -> int:
@@ -145,6 +153,8 @@ def _find_rows(grid: Grid, count: int, shape: _Shape) -> tuple[int, int]:
             f"it has over {_MAX_MARGIN:,} lines before or after its rows. Delete them."
         )
     while start and shape.is_row(grid.cells(start - 1), above=True):
+        start -= 1
+    if start > 1 and shape.is_first_row(grid.cells(start - 1), grid.cells(start - 2)):
         start -= 1
     while last + 1 < count and shape.is_row(grid.cells(last + 1), above=False):
         last += 1

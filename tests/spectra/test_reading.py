@@ -233,3 +233,11 @@ def test_the_wrong_kind_of_noise_is_refused_by_a_device(read):
         qnm.Device(amplitude=read("f,dBc/Hz", DB))
     with pytest.raises(qnm.InputError, match="amplitude="):
         qnm.Device(dephasing=read("f,dB/Hz", DB))
+
+
+@pytest.mark.parametrize("first", ["about 1", "~1", "<1"])
+def test_a_qualified_first_frequency_is_not_taken_for_a_title(tmp_path, first):
+    path = tmp_path / "s.csv"
+    path.write_text(f"Frequency (Hz),Noise (Hz^2/Hz)\n{first},5\n2,6\n3,7\n4,8\n")
+    with pytest.raises(qnm.InputError, match="line 2"):
+        qnm.read_spectrum(path)

@@ -76,3 +76,14 @@ def test_nothing_is_written_for_bad_arguments(tmp_path):
         with pytest.raises(qnm.InputError):
             qnm.write_spectrum(spectrum, tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_columns_are_found_by_their_headings(tmp_path):
+    path, table = tmp_path / "s.csv", qnm.Tabulated([1, 2], [3, 4], quantity="amplitude")
+    qnm.write_spectrum(table, path)
+    comments = "".join(path.read_text().splitlines(keepends=True)[:2])
+    path.write_text(comments + "DENSITY (1/HZ),Note,Frequency (Hz)\n3,a,1\n4,b,2\n")
+    assert qnm.read_spectrum(path) == table
+    path.write_text(comments + "Frequency (Hz),Density (1/Hz)\n1,\n2,\n")
+    with pytest.raises(qnm.InputError, match="needs one headed"):
+        qnm.read_spectrum(path)

@@ -225,3 +225,11 @@ def test_json(tmp_path):
         path.write_text(text)
         with pytest.raises(InputError, match=message):
             files.read_json(path)
+
+
+@pytest.mark.parametrize("first", ["n/a", "", "ancilla"])
+def test_a_first_row_with_a_broken_first_cell_is_not_taken_for_headings(tmp_path, first):
+    path = tmp_path / "t.csv"
+    path.write_text(f"qubit,length,survived\n{first},2,1998\n" + "0,4,1995\n" * 8)
+    table = read_table(path)
+    assert table.column("survived").numbers().tolist() == [1998] + [1995] * 8

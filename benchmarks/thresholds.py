@@ -11,18 +11,10 @@ import stim
 
 import qnm_plugins as qnm
 from benchmarks.harness import Growth, Row, measure_growth
+from tests.experiments.thresholds.studies import UNIFORM
 
 CODE = "surface_code:rotated_memory_z"
 DISTANCES, SCALES, SHOTS, WORKERS = (3, 5, 7), (4, 8), 200_000, 2
-# At the scale p, the noise that Stim's generator writes for the probability p/1000.
-UNIFORM = qnm.Device(
-    rabi_hz=1e5,
-    two_qubit_time=1e-5,
-    one_qubit_error=1e-3 * 2 / 3,
-    two_qubit_error=1e-3 * 4 / 5,
-    readout_error=1e-3,
-    reset_error=1e-3,
-)
 
 
 def _sweep(shots: int, distances: tuple[int, ...], workers: int) -> qnm.thresholds.Sweep:

@@ -167,7 +167,8 @@ def _jobs(
                     tags = metadata(study, not own, distance, value, rounds, ideal.num_observables)
                     # The average of memory "shot", with which it is decoded, is memory "run".
                     noisy = add_noise(circuit, variant, "run" if by_shot else study.memory)
-                    source = (to_text(circuit), device) if by_shot and own else (str(noisy), None)
+                    drawn = device if by_shot and own else None
+                    text = str(noisy) if drawn is None else to_text(circuit)
                     name = strong_id(ideal, noisy, study.decoder, tags)
-                    yield Job(*source, study.decoder, ideal.num_detectors, tags, name)
+                    yield Job(text, drawn, study.decoder, ideal.num_detectors, tags, name)
                 bar.update()

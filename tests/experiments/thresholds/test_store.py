@@ -174,6 +174,17 @@ def is_running(process):
         return False
 
 
+def test_workers_that_open_a_progress_bar_leave_a_pipe_empty():
+    script = (
+        "from qnm_plugins.experiments.executors import open_pool\n"
+        "from qnm_plugins.support.progress import progress_bar\n"
+        "with open_pool(2) as pool:\n"
+        "    print(*pool.map(lambda n: progress_bar(n, 'Work').total, [1, 2]))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("1 2\n", "")
+
+
 def test_a_sweep_that_loses_a_dask_worker(path, undisturbed):
     rows_at_loss = []
 

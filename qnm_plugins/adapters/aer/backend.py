@@ -109,6 +109,8 @@ class DeviceSimulator(AerSimulator):
             ``values`` and ``standard_errors``, each of the shape (sweep points, observables).
         """
         operators = _operators(observables, checked_circuit(circuit))
+        for key, value in run_options.items():
+            self._check_option(key, value)
         shots = run_options.get("shots")
         whole("shots", self.options.shots if shots is None else shots, 2)
         estimate = partial(self._estimate, operators)
@@ -136,6 +138,8 @@ class DeviceSimulator(AerSimulator):
         options = {
             key: self.options[key] for key in ("shots", "method", "memory", "seed_simulator")
         }
+        for key in run_options.keys() & {"seed", "repetition_period", "dt"}:
+            raise InputError(f"{key} is no option of a run. Pass it to qnm.aer.simulator.")
         options |= {key: value for key, value in run_options.items() if value is not None}
         for key in ("noise_model", "method", "memory"):
             self._check_option(key, options.get(key))

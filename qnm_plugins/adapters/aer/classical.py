@@ -58,8 +58,8 @@ class Memory:
         if target.standalone:
             self._variable(target.var)[rows] = values
         else:
-            for place, clbit in enumerate(_clbits(target.var)):
-                self.write(clbit, rows, values >> place & 1)
+            for shift, clbit in enumerate(_clbits(target.var)):
+                self.write(clbit, rows, values >> shift & 1)
 
     def choices(self, branch: qk.IfElseOp | qk.SwitchCaseOp, rows: Rows) -> Rows:
         """The block that each shot takes, or the number of blocks if it takes none."""

@@ -4,6 +4,7 @@ import math
 
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Parameter
 from qiskit.circuit.classical import expr, types
 
 import qnm_plugins as qnm
@@ -146,10 +147,12 @@ def test_shot_memory_evaluates_classical_expressions():
         assert found[::-1] == "".join("1" if truth else "0" for truth in truths)
 
 
-def test_the_option_that_aborts_aer_is_harmless():
-    circuit = QuantumCircuit(1, 1)
-    with circuit.for_loop([1, 2]) as turns, circuit.if_test((0, 0)):
-        circuit.rx(turns * math.pi, 0)
+@pytest.mark.parametrize("way", [with_runs, with_shots])
+def test_the_option_that_aborts_aer_at_a_branch_is_harmless(way):
+    circuit, angle = QuantumCircuit(1, 1), Parameter("angle")
+    with circuit.if_test((0, 0)):
+        circuit.rx(angle, 0)
     circuit.measure(0, 0)
-    for way in (with_runs, with_shots):
-        assert_frequencies(way(QUIET, runtime_parameter_bind_enable=True), circuit, {"1": 1.0}, 10)
+    backend = way(QUIET, runtime_parameter_bind_enable=True)
+    result = backend.run(circuit, parameter_binds=[{angle: [0, math.pi]}], shots=5).result()
+    assert result.get_counts() == [{"0": 5}, {"1": 5}]

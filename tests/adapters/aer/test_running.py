@@ -169,6 +169,8 @@ def test_bad_arguments(call, message):
     ("call", "message"),
     [
         (lambda b: b.run(QuantumCircuit(1), memory="shot"), "how long noise"),
+        (lambda b: b.run(QuantumCircuit(1), repetition_period=1.0), "qnm.aer.simulator"),
+        (lambda b: b.estimate(QuantumCircuit(1), "Z", repetitions=5), "no option 'repetitions'"),
         (lambda b: b.run(QuantumCircuit(1), shots=0), "shots must be"),
         (lambda b: b.run(QuantumCircuit(1), noise_model=qnm.aer.noise_model(QUIET)), "device"),
         (lambda b: b.run(swept(), parameter_binds=POINTS), "one dict for each"),

@@ -92,7 +92,7 @@ class ChannelGate(Stored, cirq.Gate):
 
     @cached_property
     def _superoperator(self) -> ComplexArray:
-        return sum(np.kron(operator, operator.conj()) for operator in self._channel.kraus)
+        return np.sum([np.kron(kraus, kraus.conj()) for kraus in self._channel.kraus], axis=0)
 
     def controlled(
         self,

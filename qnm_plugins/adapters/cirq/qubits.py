@@ -44,6 +44,7 @@ def number_qubits(
                 f"{qubit!r} has {qubit.dimension} levels, and the device's qubits have two. "
                 "Use qubits only."
             )
+    known: dict[cirq.Qid, int]
     if given is None:
         known = {
             q: q.x for q in ordered if isinstance(q, cirq.LineQubit | cirq.LineQid) and q.x >= 0

@@ -20,7 +20,7 @@ _MOST_UNROLLED = 2_000_000
 
 
 def checked_circuit(circuit: object) -> cirq.AbstractCircuit:
-    return instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")  # type: ignore[type-abstract]
+    return instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
 
 
 def refuse_noisy(operation: cirq.Operation) -> None:
@@ -140,8 +140,8 @@ def _unrolled_size(operation: cirq.Operation) -> int:
     bare = operation.untagged
     if not isinstance(bare, cirq.CircuitOperation):
         return 1
-    count = abs(bare.repetitions) if isinstance(bare.repetitions, int | np.integer) else 1
-    return int(count) * sum(map(_unrolled_size, bare.circuit.all_operations()))
+    count = abs(int(bare.repetitions)) if isinstance(bare.repetitions, int | np.integer) else 1
+    return count * sum(map(_unrolled_size, bare.circuit.all_operations()))
 
 
 def _is_noise(operation: cirq.Operation) -> bool:

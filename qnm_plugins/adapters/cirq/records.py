@@ -41,7 +41,7 @@ class Records:
         """Whether the condition is met in each shot. Cirq resolves each distinct case once."""
         if isinstance(condition, Unless):
             return ~self.all_hold(condition.conditions, rows)
-        cases = [np.zeros((len(rows), 1), dtype=np.int64)]
+        cases: list[NDArray[Any]] = [np.zeros((len(rows), 1), dtype=np.int64)]
         for key in condition.keys:
             if key not in self._values:
                 raise InputError(f"A condition reads the key {str(key)!r} before it is measured.")

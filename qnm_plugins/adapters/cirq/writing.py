@@ -73,8 +73,8 @@ class Writer:
 
     def branch(self, branch: Branch) -> Iterator[cirq.Operation]:
         if len(branch.bodies) == 1:
-            (body,) = self.layers(branch.bodies[0])
-            yield cirq.CircuitOperation(cirq.FrozenCircuit(body), repeat_until=branch.source[0])
+            (moments,) = self.layers(branch.bodies[0])
+            yield cirq.CircuitOperation(cirq.FrozenCircuit(moments), repeat_until=branch.source[0])
             return
         arms = (branch.source, (Unless(branch.source),))
         for body, conditions in zip(branch.bodies, arms, strict=True):

@@ -105,6 +105,13 @@ def test_pauli_channels_and_readout_errors_convert_through_stimcirq():
     assert str(found["M", 0]) == "M(0.125) !0 1"
 
 
+def test_the_noise_of_a_wait_outlives_stimcirq_dropping_the_wait():
+    device = DEVICE.replace(model="pauli")
+    noisy = qnm.cirq.add_noise(cirq.Circuit(cirq.wait(A, micros=100)), device)
+    (found,) = (i for i in stimcirq.cirq_circuit_to_stim_circuit(noisy) if i.gate_args_copy())
+    assert_allclose(found.gate_args_copy(), device.idle_channel(1e-4).pauli_probabilities)
+
+
 def test_stimcirq_refuses_what_stim_cannot_hold():
     with pytest.raises(qnm.InputError, match="twirled"):
         stimcirq.cirq_circuit_to_stim_circuit(cirq.Circuit(qnm.cirq.channel(ONE)(A)))

@@ -112,7 +112,8 @@ def test_the_noise_is_remembered_across_measurement_reset_and_branch():
     device = make_device(dephasing=STATIC, measure_time=3e-4, reset_time=3e-4, **INSTANT)
     circuit = cirq.Circuit.from_moments(
         cirq.H.on_each(A, B), cirq.measure(B, key="echo"),
-        cirq.X(A).with_classical_controls("echo"), cirq.reset(B), cirq.H(A), cirq.measure(A, key="m"),
+        cirq.X(A).with_classical_controls("echo"), cirq.reset(B),
+        cirq.H(A), cirq.measure(A, key="m"),
     )  # fmt: skip
     bits = shots(device).run(circuit, repetitions=4000).measurements
     assert not bits["m"][bits["echo"] == 1].any()
@@ -137,7 +138,7 @@ def test_slow_noise_drifts_from_shot_to_shot():
         expected = math.exp(-variance) * math.sinh(variance * memory)
         assert np.mean(signs[1:] * signs[:-1]) == pytest.approx(expected, abs=0.06)
     with pytest.warns(qnm.AccuracyWarning, match="standard errors"):
-        shots(device, repetition_period=1e-3).estimate(circuit[:3], cirq.X(A), repetitions=10)
+        shots(device, repetition_period=1e-3).estimate(circuit[:2], cirq.X(A), repetitions=10)
 
 
 @pytest.mark.parametrize("memory", ["gate", "run", "shot"])

@@ -9,7 +9,7 @@ import numpy as np
 from qnm_plugins.channels.channel import Channel, from_deviation
 from qnm_plugins.channels.modes import Modes, modes_of
 from qnm_plugins.spectra.base import Spectrum
-from qnm_plugins.support.checks import ComplexArray
+from qnm_plugins.support.checks import ComplexArray, FloatArray
 
 # From a detuning's variance in Hz² to that in (rad/s)².
 ANGULAR = (2 * math.pi) ** 2
@@ -46,6 +46,16 @@ def phi(x: ComplexArray, exp_x: ComplexArray | None = None) -> tuple[ComplexArra
             series += coefficient
         first[small], second[small] = 1 + near * series, series
     return first, second
+
+
+def phase_factors(times: FloatArray, nodes: ComplexArray) -> ComplexArray:
+    """exp(i·time·node) by time and node. NumPy vectorises the tangent, but no complex exp."""
+    tangent = np.tan(np.multiply.outer(times / 2, nodes.real))
+    square = tangent * tangent
+    size = np.exp(np.multiply.outer(-times, nodes.imag)) / (1 + square)
+    out = np.empty(size.shape, dtype=complex)
+    out.real, out.imag = size * (1 - square), 2 * size * tangent
+    return out
 
 
 def transforms(modes: Modes, rate: float, duration: float) -> tuple[complex, complex, float]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qnm_plugins.channels.integrals import ANGULAR, phi
+from qnm_plugins.channels.integrals import ANGULAR, phase_factors, phi
 from qnm_plugins.channels.modes import modes_of
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.support.checks import ComplexArray, FloatArray
@@ -76,10 +76,16 @@ def _transform(spectrum: Spectrum | None, rate: float, times: FloatArray) -> Com
     if spectrum is None or not times.any():
         return out
     nodes, weights, white = modes_of(spectrum, times.max())
-    shifted = 1j * (nodes + np.array([[rate], [-rate]] if rate else [[0.0]]))
-    block = max(1, 2**15 // max(1, shifted.size))
+    shifts = np.array([rate, -rate] if rate else [0.0])
+    shifted = 1j * (nodes + shifts[:, None])
+    # Away from its pole a mode gives (exp − 1)/shifted, which is summed as a matrix product.
+    far = np.abs(shifted).min(axis=0) * times[times > 0].min() > 1e-4
+    residues = (weights[0, far] / shifted[:, far]).T
+    block = max(1, 2**14 // max(1, len(nodes)))
     for start in range(0, len(times), block):
         t = times[start : start + block]
-        sums = phi(shifted * t[:, None, None])[0] @ weights[0]
-        out[start : start + block] = (sums[:, 0] + sums[:, -1].conj()) * t / 2
+        sums = phase_factors(t, nodes[far]) @ residues * np.exp(1j * np.outer(t, shifts))
+        sums -= residues.sum(axis=0)
+        sums += phi(shifted[:, ~far] * t[:, None, None])[0] @ weights[0, ~far] * t[:, None]
+        out[start : start + block] = (sums[:, 0] + sums[:, -1].conj()) / 2 * (t > 0)
     return out + white[0] / 4

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnm_plugins.channels.control import Control, pauli_rates
-from qnm_plugins.channels.integrals import phi
+from qnm_plugins.channels.integrals import phase_factors, phi
 from qnm_plugins.channels.paulis import pauli_basis
 from qnm_plugins.support.checks import ComplexArray, FloatArray
 
@@ -166,22 +166,12 @@ def _tables(
     for start in range(0, len(lengths), step):
         chosen = slice(start, start + step)
         d = lengths[chosen, None]
-        carried = _exp(d * -nodes.imag, d * nodes.real)
+        carried = phase_factors(lengths[chosen], nodes)
         x = (nodes * (1j * d))[:, None] + (shifts[chosen] * (1j * d))[..., None]
         phi1, phi2 = phi(x, carried[:, None] * turned[chosen, :, None])
         sums[0, chosen] += phi1 @ weights
         sums[1, chosen] += phi2 @ weights
         yield from zip(carried, phi1, phi1 * weights, strict=True)
-
-
-def _exp(real: FloatArray, imag: FloatArray) -> ComplexArray:
-    """exp(real + i·imag) by the half-angle tangent, which NumPy vectorises, unlike its own."""
-    tangent = np.tan(imag / 2)
-    square = tangent * tangent
-    size = np.exp(real) / (1 + square)
-    out = np.empty(real.shape, dtype=complex)
-    out.real, out.imag = size * (1 - square), 2 * size * tangent
-    return out
 
 
 def _within_segments(

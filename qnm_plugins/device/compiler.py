@@ -10,7 +10,7 @@ from qnm_plugins.device.pulses import play_one, play_two, stretched
 from qnm_plugins.device.settings import PairSettings, QubitSettings
 from qnm_plugins.device.steps import Entangle, OneQubitStep, Pulse, Simultaneous, VirtualZ
 from qnm_plugins.device.two_qubit import compile_two_qubit, coupling_unitary
-from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.errors import InputError, warn_accuracy
 
 
 def one_qubit_control(gate: Gate, settings: QubitSettings) -> Control:
@@ -30,11 +30,7 @@ def one_qubit_control(gate: Gate, settings: QubitSettings) -> Control:
     control = play_one(steps, settings)
     if not duration_of(control):
         return (*control, idle(wanted))
-    if not wanted:
-        raise InputError(
-            f"gate_times gives {gate.name!r} no time, but it needs a pulse. "
-            "Give it a duration above zero, or leave it out."
-        )
+    _check_has_time(gate, wanted)
     return stretched(control, wanted)
 
 
@@ -48,17 +44,30 @@ def two_qubit_control(gate: Gate, qubits: Sequence[QubitSettings], pair: PairSet
         styles = [settings.single_qubit_gates for settings in qubits]
         layers = [Simultaneous(*map(one_qubit_steps, layer, styles)) for layer in local]
 
-    duration = None
-    if (wanted := pair.gate_times.get(gate.name)) is not None:
-        pulses = duration_of(play_two(layers, qubits, pair))
-        duration = (wanted - pulses) / len(angles)
-        if duration <= 1e-9 * wanted:
-            raise InputError(
-                f"gate_times gives {gate.name!r} {wanted:.4g} s, but around the "
-                f"{pair.entangler!r} entangler its pulses alone take {pulses:.4g} s. Give it "
-                "longer, or choose the entangler that is native to it."
-            )
-    steps: list[Entangle | Simultaneous] = [layers[0]]
-    for angle, layer in zip(angles, layers[1:], strict=True):
-        steps += [Entangle(angle, duration=duration), layer]
-    return play_two(steps, qubits, pair)
+    def played(each: float | None) -> Control:
+        steps: list[Entangle | Simultaneous] = [layers[0]]
+        for angle, layer in zip(angles, layers[1:], strict=True):
+            steps += [Entangle(angle, duration=each), layer]
+        return play_two(steps, qubits, pair)
+
+    wanted = pair.gate_times.get(gate.name)
+    if wanted is None:
+        return played(None)
+    _check_has_time(gate, wanted)
+    pulses = duration_of(play_two(layers, qubits, pair))
+    if wanted - pulses > 1e-9 * wanted:
+        return played((wanted - pulses) / len(angles))
+    warn_accuracy(
+        f"gate_times gives {gate.name!r} less time than its pulses around the {pair.entangler!r} "
+        "entangler take, so they are played faster, in half of it. If that is not what the "
+        "hardware does, give it longer, or choose the entangler that is native to it."
+    )
+    return stretched(played(pulses / len(angles)), wanted)
+
+
+def _check_has_time(gate: Gate, wanted: float) -> None:
+    if not wanted:
+        raise InputError(
+            f"gate_times gives {gate.name!r} no time, but it needs a pulse. "
+            "Give it a duration above zero, or leave it out."
+        )

@@ -6,7 +6,16 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
-from qnm_plugins.channels.control import OFF, Control, Segment, duration_of, idle, pulse, turn
+from qnm_plugins.channels.control import (
+    OFF,
+    Control,
+    Segment,
+    Vector,
+    duration_of,
+    idle,
+    pulse,
+    turn,
+)
 from qnm_plugins.device.settings import PairSettings, QubitSettings
 from qnm_plugins.device.shapes import envelope
 from qnm_plugins.device.steps import Entangle, Idle, OneQubitStep, Pulse, Simultaneous, VirtualZ
@@ -52,12 +61,15 @@ def play_two(
 
 
 def stretched(control: Control, duration: float) -> Control:
-    """The same rotations of one qubit, faster or slower, to last `duration` in all."""
+    """The same rotations, faster or slower, to last `duration` in all."""
     factor = duration / duration_of(control)
+
+    def slowed(rates: Vector) -> Vector:
+        return rates[0] / factor, rates[1] / factor, rates[2] / factor
+
     return tuple(
-        Segment(s.duration * factor, ((x / factor, y / factor, z / factor),), s.turns)
+        Segment(s.duration * factor, tuple(map(slowed, s.drives)), s.turns, slowed(s.coupling))
         for s in control
-        for x, y, z in s.drives
     )
 
 

@@ -8,8 +8,12 @@ def progress_bar(total: int | None, label: str, *, unit: str = "it", show: bool 
 
     Use it as a context manager and call its ``update``.
     """
+    import multiprocessing
+
     from tqdm import tqdm
 
+    # A worker shares the terminal, and would draw over its parent's bar.
+    show = show and multiprocessing.current_process().name == "MainProcess"
     return tqdm(
         total=total,
         desc=label,

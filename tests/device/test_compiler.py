@@ -139,11 +139,21 @@ def test_gate_times_are_those_of_whole_gates():
     assert engine.gate_channel(gates.z_rotation(0, "id"), (0,)) == DEVICE.idle_channel(2e-6)
 
 
+def test_pulses_that_do_not_fit_a_gates_time_are_played_faster():
+    cx = np.eye(4)[[0, 1, 3, 2]]
+    engine = engine_of(DEVICE.replace(gate_times={"cx": 1e-6}))
+    with pytest.warns(qnm.AccuracyWarning, match="played faster"):
+        control = engine.compile(gates.unitary(cx, "cx"), (0, 1))
+    assert_plays(control, cx)
+    assert duration_of(control) == pytest.approx(1e-6)
+    assert duration_of(s for s in control if any(s.coupling)) == pytest.approx(5e-7)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
         ({"two_qubit_time": None}, "cx on qubit 0 and 1.*Set two_qubit_time"),
-        ({"gate_times": {"cx": 1e-6}}, "pulses alone take"),
+        ({"gate_times": {"cx": 0}}, "above zero"),
     ],
 )
 def test_a_gate_that_cannot_be_timed_is_refused(settings, message):

@@ -1,6 +1,6 @@
 """Where the channels go in a program, for the memories "gate" and "run"."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from qnm_plugins.channels.channel import Channel, conjugated, is_identity
@@ -53,6 +53,7 @@ def place_noise(
     A gate's channel follows it. That of an idle window, or of a run, stands just before whatever
     ends it. Reset errors are included, readout errors are not. With ``memory="run"`` a loop's first
     pass may be written out before it, if the runs that enter it differ from those of later passes.
+    With ``"gate"`` that happens only if what follows the loop overlaps such a qubit's last window.
 
     Args:
         program: What to run.
@@ -68,7 +69,17 @@ def place_noise(
         )
     timed = schedule(program, device, qubits, open_layers=open_layers)
     placer = Placer(engine_of(device), memory == "run", timed.qubits)
+    if open_layers:
+        placer.shortened.update(_shortened(timed.items))
     return placer.closed(timed.items, timed.qubits)
+
+
+def _shortened(items: Iterable[Timed]) -> Iterator[int]:
+    for item in items:
+        if type(item) is Window and item.ticks < 0:
+            yield item.qubit
+        elif type(item) is TimedRepeat:
+            yield from _shortened(item.body)
 
 
 def flip_channel(flip: Flip) -> Channel:
@@ -95,6 +106,8 @@ class Placer:
         self.engine = engine
         self.remembers = remembers
         self.runs: dict[int, Run] = {qubit: [] for qubit in qubits}
+        # Qubits whose last window in a loop is shortened afterwards, and so must not be cut.
+        self.shortened: set[int] = set()
         # Controls are told apart by identity, so each entry keeps its run alive.
         self.known: dict[object, tuple[Channel | None, Run]] = {}
 
@@ -132,7 +145,6 @@ class Placer:
         if window.ticks > 0:
             _extend(run, window.ticks)
             return
-        # The run is empty if the loop's edge has cut the window that this would shorten.
         for index in range(len(run) - 1, -1, -1):
             piece = run[index]
             if isinstance(piece, int):
@@ -212,8 +224,9 @@ class Placer:
         body = one_pass(entry)
         steady = self.runs
         differing = [qubit for qubit in ended if steady[qubit] != entry[qubit]]
+        peeled = False
         if differing and count > 1:
-            if self.remembers:
+            if peeled := self.remembers or not self.shortened.isdisjoint(differing):
                 out += body
                 body = one_pass(steady)
             else:
@@ -222,7 +235,6 @@ class Placer:
                 self.flush(differing, out)
                 body = one_pass(entry)
                 self.flush(differing, body)
-        peeled = bool(differing) and count > 1 and self.remembers
         out.append(loop.node._replace(body=body, count=count - peeled))
         for qubit in entry.keys() - set(ended):
             self.runs[qubit] = _repeated(entry[qubit], self.runs[qubit], count, qubit)

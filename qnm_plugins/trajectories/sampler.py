@@ -85,6 +85,14 @@ class NoiseSampler:
         gaussian = (source for _, source in self._terms if isinstance(source, GaussianSource))
         return sum((source.covariance() for source in gaussian), np.zeros((size, size)))
 
+    def covariance_of(self, weights: Any) -> FloatArray:
+        """That of the sums of those values that a sparse matrix's rows give."""
+        covariance = np.zeros((weights.shape[0],) * 2)
+        for _, source in self._terms:
+            if isinstance(source, GaussianSource):
+                covariance += source.covariance_of(weights)
+        return covariance
+
 
 def gaussian_covariance(spectrum: Spectrum, times: FloatArray, moments: bool = False) -> FloatArray:
     """The covariance of the cells' integrals, then moments, leaving out tones and telegraphs."""

@@ -55,7 +55,7 @@ class ShotModel:
 
 
 class _Stream:
-    """Hands out the rows of numbered blocks, so that shots do not depend on how they are asked for."""
+    """Hands out the rows of numbered blocks, so shots do not depend on how they are asked for."""
 
     def __init__(self, block: Callable[[int], Packed]) -> None:
         self._block = block

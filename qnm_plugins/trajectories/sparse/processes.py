@@ -69,11 +69,12 @@ class Layout:
 
     def covariance(self) -> FloatArray:
         """That of the rotations, with just enough on its diagonal to outweigh rounding."""
-        weights, of_cells = self.weights(), self.sampler().covariance()
-        covariance = weights @ (weights @ of_cells).T
-        uncancelled = (abs(weights) @ np.sqrt(np.abs(of_cells.diagonal()))) ** 2
-        variances = np.maximum(covariance.diagonal(), 0)
-        np.fill_diagonal(covariance, variances * (1 + 1e-10) + 1e-13 * uncancelled)
+        covariance = self.sampler().covariance_of(self.weights())
+        scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+        # Rounding shows as asymmetry, and Gershgorin's circles bound what it does to eigenvalues.
+        rounding = np.minimum(np.abs(covariance - covariance.T) @ (1 / scale) / scale, 1e-4)
+        covariance = (covariance + covariance.T) / 2
+        np.fill_diagonal(covariance, scale**2 * (1 + 1e-10 + rounding))
         return covariance
 
 
@@ -115,19 +116,19 @@ class Followed:
 
 def covariances(
     law: Law, schedules: Sequence[Sequence[Use]], most_rows: int
-) -> Iterator[tuple[Layout, FloatArray | None]]:
+) -> list[tuple[Layout, FloatArray | None]]:
     """For each list of uses, a layout that holds them and, if it is small enough, its covariance.
 
     In a layered circuit all qubits have nearly the same cells, so one layout serves them all.
     """
+
+    def fit(layouts: list[Layout]) -> bool:
+        few = sum(layout.rows**2 for layout in layouts) <= most_rows**2
+        return few and all(layout.values <= 3 * most_rows for layout in layouts)
+
     pooled = Layout(law, (use for uses in schedules for use in uses))
-    if max(pooled.rows, pooled.values) <= most_rows:
-        covariance = pooled.covariance()
-        yield from ((pooled, covariance) for _ in schedules)
-        return
-    room = 2 * most_rows**2
-    for uses in schedules:
-        layout = Layout(law, uses)
-        fits = layout.values <= most_rows and layout.rows**2 <= min(room, most_rows**2)
-        room -= fits * layout.rows**2
-        yield layout, layout.covariance() if fits else None
+    if fit([pooled]):
+        return [(pooled, pooled.covariance())] * len(schedules)
+    layouts = [Layout(law, uses) for uses in schedules]
+    small = fit(layouts)
+    return [(layout, layout.covariance() if small else None) for layout in layouts]

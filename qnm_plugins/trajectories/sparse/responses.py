@@ -224,19 +224,22 @@ def _enough_cells(spectrum: Spectrum, stretch: Curve) -> int:
     size = stretch.rows.shape[1]
     stretch = stretch._replace(rows=np.broadcast_to(np.arange(size), stretch.rows.shape))
 
-    def covariance(count: int) -> FloatArray:
+    def covariance(count: int) -> tuple[FloatArray, float]:
+        """That of θ, and the size of its rounding errors."""
         cells = np.linspace(0, stretch.edges[-1], count + 1)
         rows, cell, first, second = stretch.weights(cells)
         where = np.tile(rows, 2), np.concatenate([cell, cell + count])
         weights = sparse.csr_array((np.concatenate([first, second]), where), (size, 2 * count))
-        return weights @ (weights @ gaussian_covariance(spectrum, cells, True)).T
+        of_cells = gaussian_covariance(spectrum, cells, True)
+        uncancelled = abs(weights) @ np.sqrt(of_cells.diagonal())
+        return weights @ (weights @ of_cells).T, 1e-12 * float(uncancelled @ uncancelled)
 
     turn = np.abs(stretch.frequencies).max(axis=1) @ np.diff(stretch.edges)
     count = max(1, math.ceil(turn / _CELL_TURN - 1e-6))
-    coarse = covariance(count)
+    coarse, _ = covariance(count)
     for _ in range(_MOST_HALVINGS):
-        fine = covariance(2 * count)
-        if np.abs(fine - coarse).sum() <= _TOLERANCE * fine.trace():
+        fine, rounding = covariance(2 * count)
+        if np.abs(fine - coarse).sum() <= _TOLERANCE * fine.trace() + rounding:
             break
         count, coarse = 2 * count, fine
     return count

@@ -231,6 +231,16 @@ def test_runs_across_a_loop_equal_the_flattened_circuit(circuit):
     assert flip_rates(folded) == pytest.approx(flip_rates(flat), rel=1e-9)
 
 
+@pytest.mark.parametrize("memory", ["gate", "run"])
+@pytest.mark.parametrize("task", ["surface_code:rotated_memory_x", "color_code:memory_xyz"])
+def test_a_folded_code_idles_as_long_as_the_flattened_one(task, memory):
+    """Under white noise it does not matter where a loop's edge cuts a window."""
+    device = DEVICE.replace(dephasing=qnm.White(5.0), reset_time=7e-6)
+    circuit = stim.Circuit.generated(task, distance=3, rounds=5)
+    folded, flat = (qnm.stim.add_noise(c, device, memory) for c in (circuit, circuit.flattened()))
+    assert flip_rates(folded) == pytest.approx(flip_rates(flat), rel=1e-5)
+
+
 def test_an_echo_has_the_reference_errors():
     device = qnm.Device(dephasing=qnm.OrnsteinUhlenbeck(500, 1e-3), rabi_hz=50e3)
     echo = "I[wait=50us] 0\nX 0\nI[wait=50us] 0"

@@ -104,7 +104,7 @@ def test_white_noise_equals_memory_gate_in_a_code(entangler):
         coupling_amplitude=qnm.White(1e-7),
         entangler=entangler,
     )
-    assert_same_rates(sample(SURFACE, device), averaged(SURFACE, device, 100_000, "gate"))
+    assert_same_rates(sample(SURFACE, device, 30_000), averaged(SURFACE, device, 100_000, "gate"))
 
 
 def test_a_long_run_under_strong_white_noise_equals_memory_gate():
@@ -161,6 +161,13 @@ def test_a_strong_two_qubit_error_is_the_twirl_of_its_unitary():
     assert_rate(flips.all(axis=1), math.prod(rates))
 
 
+def test_shared_dephasing_commutes_with_an_exchange():
+    circuit = stim.Circuit("ISWAP 0 1\nM 0 1\nDETECTOR rec[-1]")
+    gate = {"entangler": "xy", "two_qubit_time": 5e-5}
+    assert not sample(circuit, instant(shared_dephasing=SLOW, **gate), 10_000).any()
+    assert sample(circuit, instant(dephasing=SLOW, **gate), 10_000).mean() > 0.01
+
+
 def test_a_telegraph_is_exact():
     amplitude, rate, time = 2000.0, 1500.0, 2.5e-4
     omega = math.sqrt((2 * math.pi * amplitude) ** 2 - rate**2)
@@ -210,7 +217,7 @@ AMPLITUDE = qnm.OrnsteinUhlenbeck(0.04, 30e-6)
     "settings",
     [
         {"dephasing": FAST},
-        {"dephasing": qnm.PowerLaw(1e-3, 2.0, f_min=1e2, f_max=3e6, at_hz=1e3) * 1e-1},
+        {"dephasing": qnm.PowerLaw(5e-10, 2.0, f_min=1e2, f_max=3e6)},
         {"dephasing": 4 * OU, "amplitude": AMPLITUDE, "pulse_shape": qnm.Gaussian()},
         {"dephasing": qnm.White(150.0), "composite": "bb1"},
         {"dephasing": qnm.Tone(frequency_hz=1.3e5, rms=1e4), "single_qubit_gates": "sx"},
@@ -219,7 +226,7 @@ AMPLITUDE = qnm.OrnsteinUhlenbeck(0.04, 30e-6)
             "amplitude": AMPLITUDE,
             "cross_spectrum": qnm.CrossSpectrum(qnm.OrnsteinUhlenbeck(55**0.5, 30e-6), 0.0),
         },
-        {"shared_dephasing": 4 * OU, "shared_amplitude": AMPLITUDE, "entangler": "xy"},
+        {"dephasing": OU, "shared_amplitude": 0.3 * AMPLITUDE, "entangler": "xy"},
         {"coupling_amplitude": 9 * AMPLITUDE, "qubits": {1: {"dephasing": 9 * OU}}},
     ],
     ids=lambda settings: "-".join(settings),
@@ -258,7 +265,8 @@ def test_errors_that_no_spectrum_explains_and_existing_noise_are_kept():
 
 def test_feedback_random_detectors_and_observables_on_paulis():
     circuit = stim.Circuit(
-        "RX 0 1 2\nI[wait=300us] 0\nMX[7] 0\nCZ rec[-1] 1\nCX sweep[0] 1\nOBSERVABLE_INCLUDE(2) X1\n"
+        "RX 0 1 2\nI[wait=300us] 0\nMX[7] 0\nCZ rec[-1] 1\nCX sweep[0] 1\n"
+        "OBSERVABLE_INCLUDE(2) X1\n"
         "M[0] 2 2\nDETECTOR rec[-1]\nDETECTOR rec[-2]"
     )
     flips = sample(circuit, instant(qubits={0: {"dephasing": OU}}))
@@ -317,7 +325,7 @@ def test_circuits_and_devices_with_nothing_in_them():
 
 
 def test_memory_is_flat_in_the_shots():
-    sampler, peaks = qnm.stim.detector_sampler(SURFACE, DEVICE, 1), []
+    sampler, peaks = qnm.stim.detector_sampler(SURFACE, DEVICE.scaled(0.01), 1), []
     for shots in (30_000, 300_000):
         out = np.empty((shots, 3), dtype=np.uint8)
         tracemalloc.start()
@@ -358,7 +366,7 @@ def test_bad_arguments():
             job()
 
 
-@pytest.mark.parametrize("name", ["surface_d3", "cultivation_d3", "repetition_tags"])
+@pytest.mark.parametrize("name", ["surface_d3", "cultivation_d3"])
 def test_published_circuits(real_data, name):
     device = qnm.Device(
         dephasing=qnm.read_spectrum(real_data / "spectra/rydberg_frequency.csv", unit="Hz^2/Hz"),

@@ -1,0 +1,110 @@
+"""`add_noise` beside Stim's error model, and ``memory="shot"`` beside Stim's own sampler."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymatching
+import stim
+
+import qnm_plugins as qnm
+from benchmarks.harness import Growth, Row, best_time, measure_growth
+from qnm_plugins.device.demo import demo_device
+
+_SHOTS = 20_480
+_BATCH = 1024
+
+
+def _code(distance: int, rounds: int) -> stim.Circuit:
+    return stim.Circuit.generated("surface_code:rotated_memory_x", distance=distance, rounds=rounds)
+
+
+def _error_model(noisy: stim.Circuit) -> stim.DetectorErrorModel:
+    """As sinter builds it."""
+    return noisy.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+
+
+def _devices() -> dict[str, qnm.Device]:
+    own = demo_device()
+    noise = {"shared_dephasing": own.dephasing, "shared_amplitude": own.amplitude}
+    return {"shared": own.replace(dephasing=None, amplitude=None, **noise), "independent": own}
+
+
+def rows() -> Iterator[Row]:
+    for memory in ("gate", "run"):
+        yield _adding_noise(memory)
+    for (kind, device), most in zip(_devices().items(), (5, 20), strict=True):
+        yield _shots(kind, device, most)
+
+
+def _adding_noise(memory: str) -> Row:
+    code, device = _code(25, 25), demo_device()
+    noisy = qnm.stim.add_noise(code, device, memory)
+    if noisy.without_noise() != code:
+        raise AssertionError("add_noise has changed the ideal circuit.")
+    return Row(
+        f'Stim add_noise, memory="{memory}", distance 25, 25 rounds',
+        "Stim building that circuit's error model",
+        # A new device has no channels cached.
+        best_time(lambda: qnm.stim.add_noise(code, device.replace(), memory), 5),
+        best_time(lambda: _error_model(noisy), 5),
+        1.0,
+        "without its noise it is the ideal circuit, still folded",
+    )
+
+
+def _batches(sampler: Any, shots: int) -> Iterator[tuple[Any, Any]]:
+    for _ in range(shots // _BATCH):
+        yield sampler.sample(_BATCH, bit_packed=True, separate_observables=True)
+
+
+def _shots(kind: str, device: qnm.Device, most: float) -> Row:
+    code = _code(11, 11)
+    averaged = qnm.stim.add_noise(code, device, "run")
+    decoder = pymatching.Matching(_error_model(averaged))
+    samplers = qnm.stim.detector_sampler(code, device, 1), averaged.compile_detector_sampler(seed=1)
+
+    def decode(sampler: Any) -> None:
+        for events, _ in _batches(sampler, _SHOTS):
+            decoder.decode_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
+
+    ours, stims = (
+        np.concatenate([np.unpackbits(events, axis=1).sum(axis=1) for events, _ in batches])
+        for batches in (_batches(sampler, _SHOTS) for sampler in samplers)
+    )
+    if abs(ours.mean() - stims.mean()) > 4 * np.sqrt((ours.var() + stims.var()) / _SHOTS):
+        raise AssertionError(f"{ours.mean()} detection events a shot, but {stims.mean()} in Stim.")
+    return Row(
+        f'Stim memory="shot", {kind} noise: {_SHOTS:,} shots at distance 11, 11 rounds, decoded',
+        "Stim's own sampler on the averaged circuit, decoded",
+        best_time(partial(decode, samplers[0])),
+        best_time(partial(decode, samplers[1])),
+        1 / most,
+        f"{ours.mean():.2f} detection events a shot against {stims.mean():.2f}",
+    )
+
+
+def growth() -> Iterator[Growth]:
+    device = demo_device()
+
+    def adding(distance: int, rounds: int) -> Callable[[], object]:
+        return partial(qnm.stim.add_noise, _code(distance, rounds), device, "run")
+
+    def preparing(distance: int, rounds: int) -> Callable[[], object]:
+        return partial(qnm.stim.detector_sampler, _code(distance, rounds), device)
+
+    def sampling(distance: int, rounds: int, shots: int = 8 * _BATCH) -> Callable[[], object]:
+        sampler = qnm.stim.detector_sampler(_code(distance, rounds), device, 1)
+        return lambda: sum(len(events) for events, _ in _batches(sampler, shots))
+
+    def distance_for(qubits: int) -> int:
+        return round((qubits / 2) ** 0.5)
+
+    shot = 'Stim memory="shot"'
+    yield measure_growth("Stim add_noise, rounds", lambda n: adding(25, n), 25)
+    yield measure_growth("Stim add_noise, qubits", lambda n: adding(distance_for(n), 25), 242)
+    yield measure_growth(f"{shot}, shots", lambda n: sampling(5, 5, n), 10 * _BATCH)
+    yield measure_growth(f"{shot}, qubits", lambda n: sampling(distance_for(n), 3), 50)
+    yield measure_growth(f"{shot}, rounds", lambda n: sampling(5, n), 2)
+    yield measure_growth(f"{shot}, preparing, rounds", lambda n: preparing(5, n), 2)

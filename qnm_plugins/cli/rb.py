@@ -58,7 +58,7 @@ def _number_or(convert: Callable[[float], Any]) -> Callable[..., Any]:
 @click.command()
 @options.device_argument()
 @click.option("--lengths", callback=_numbers(whole), help="Such as 2,64,256. Default: to suit.")
-@click.option("--sequences", type=click.IntRange(min=2), default=100, help="At each length [100].")
+@click.option("--sequences", type=click.IntRange(min=2), default=30, help="At each length [30].")
 @click.option("--shots", type=click.IntRange(min=1), default=100, help="Of each sequence [100].")
 @click.option("--shot-noise", is_flag=True, help="Draw outcomes in place of exact probabilities.")
 @click.option("--memory", type=click.Choice(["shot", "gate"]), default="shot", show_default=True)

@@ -25,7 +25,7 @@ def rb_figure(fits: Mapping[str, Fit], sweep: Sequence[SweepPoint] = ()) -> "Fig
         if result.interleaved is not None:
             _draw_decay(panels[0], result.interleaved, f"{label}, interleaved", color, "s", "--")
     panels[0].set(xlabel="Cliffords", ylabel="Survival")
-    panels[0].set_title("Mean, and spread between sequences", fontsize="medium")
+    panels[0].set_title("Mean, and spread between sequences beyond shot noise", fontsize="medium")
     panels[0].legend(title="Error per Clifford", loc="lower left", fontsize="small")
     if sweep:
         _draw_sweep(panels[1], sweep, fits.get(MEASURED))
@@ -63,7 +63,10 @@ def _draw_sweep(axes: Any, sweep: Sequence[SweepPoint], measured: Fit | None) ->
     if measured is not None:
         axes.axhline(measured.error_per_clifford, color=_MEASURED_COLOR, label=MEASURED)
         axes.axhspan(*measured.interval, color=_MEASURED_COLOR, alpha=0.1, linewidth=0)
-    axes.set(xlabel="Rabi frequency (Hz)", ylabel="Error per Clifford", xscale="log")
+    axes.set(xlabel="Rabi frequency (kHz)", ylabel="Error per Clifford", xscale="log")
+    shown = rates[:: 1 + len(rates) // 9]
+    axes.set_xticks(shown, [f"{rate / 1e3:.4g}" for rate in shown])
+    axes.set_xticks([], minor=True)
     axes.set_yscale("log" if min(predicted) > 0 else "linear")
     axes.set_title("With 95 % intervals", fontsize="medium")
     axes.legend(fontsize="small")

@@ -3,23 +3,23 @@
 import re
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qnm_plugins.experiments.columns import write_stamped
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import FloatArray, invalid, read_only
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.files import PathLike, write_text
+from qnm_plugins.support.files import PathLike
 
 KIND = "RB data"
 VERSION = 1
 
 _COLUMNS = ("lengths", "survival", "shots", "qubits", "interleaved")
 # Whole numbers pass through floats, which hold them exactly up to about 9e15.
-_LARGEST = 1e15
+LARGEST = 10**15
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -110,13 +110,6 @@ class Data:
 
     def save(self, path: PathLike) -> None:
         """Writes a CSV file, from which `read` gives back an equal value."""
-        if Path(path).suffix.lower() in (".json", ".xlsx", ".xls"):
-            raise invalid("path", "the name of a CSV file, such as 'rb.csv'", str(path))
-        lines = [f"# qnm-plugins {KIND}: version {VERSION}", f"# asymptote: {self.asymptote!r}"]
-        if self.pulses_per_clifford is not None:
-            lines.append(f"# pulses_per_clifford: {self.pulses_per_clifford!r}")
-        if self.synthetic:
-            lines.append("# origin: synthetic")
         columns = {"length": self.lengths.tolist(), "survival": self.survival.tolist()}
         if self.shots is not None:
             columns["shots"] = self.shots.tolist()
@@ -124,9 +117,9 @@ class Data:
             columns["qubit"] = ['"{}"'.format(label.replace('"', '""')) for label in self.qubits]
         if self.interleaved.any():
             columns["interleaved"] = self.interleaved.astype(int).tolist()
-        lines.append(",".join(columns))
-        lines += [",".join(map(str, row)) for row in zip(*columns.values(), strict=True)]
-        write_text(path, "\n".join(lines) + "\n")
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        notes = {"asymptote": self.asymptote, "pulses_per_clifford": self.pulses_per_clifford}
+        write_stamped(path, KIND, VERSION, rows, self.synthetic, notes=notes)
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -163,8 +156,8 @@ def _require(name: str, values: FloatArray, good: NDArray[np.bool_], must_be: st
 
 def _whole_numbers(name: str, given: Any, *, least: int) -> NDArray[np.int64]:
     values = checks.real_array(name, given)
-    good = (values == np.rint(values)) & (values >= least) & (values <= _LARGEST)
-    _require(name, values, good, f"a whole number from {least} to {_LARGEST:.0e}")
+    good = (values == np.rint(values)) & (values >= least) & (values <= LARGEST)
+    _require(name, values, good, f"a whole number from {least} to {LARGEST:.0e}")
     return values.astype(np.int64)
 
 

@@ -110,7 +110,8 @@ def estimate(design: Design, means: FloatArray, scatter: FloatArray, start: floa
 
 def bounded(design: Design, curve: FloatArray) -> FloatArray:
     """The curve, kept from 0 and 1 by half a count, so that no length seems free of noise."""
-    margin = 1e-15 if design.inverse_shots is None else design.inverse_shots / design.counts / 2
+    half_count = 0.0 if design.inverse_shots is None else design.inverse_shots / design.counts / 2
+    margin = np.maximum(half_count, 1e-15)
     return np.clip(curve, margin, 1 - margin)
 
 

@@ -21,6 +21,8 @@ Interval = tuple[float, float]
 _DEEP = 0.25
 # A decay is flagged as not exponential below this p-value.
 _SIGNIFICANCE = 0.01
+# Length 0 is fitted only if the next is at least this, as it then moves the rate by 1 % at most.
+_FAR_FROM_ZERO = 100
 _GO_LONGER = "Use longer sequences, or more sequences and shots."
 
 
@@ -118,10 +120,9 @@ class Fit:
         ]
         how = "fitted" if self.asymptote_fitted else "held"
         lines.append(f"{'curve':<20}A = {self.amplitude:.4f}, B = {self.asymptote:.4f} ({how})")
-        if self.spread[-1] is not None:
-            lines.append(
-                f"{'sequence spread':<20}{self.spread[-1]:.2g} at length {self.lengths[-1]}"
-            )
+        if (spread := self.spread[-1]) is not None:
+            size = f"{spread:.2g}" if spread else "none beyond shot noise"
+            lines.append(f"{'sequence spread':<20}{size} at length {self.lengths[-1]}")
         if self.p_value is not None:
             verdict = "exponential" if self.is_exponential else "NOT exponential"
             lines.append(f"{'goodness of fit':<20}{verdict} (p-value {self.p_value:.2g})")
@@ -140,7 +141,8 @@ def fit(
     """Fits A·pᵐ + B to RB data. Several qubits are pooled; `Data.select` picks one.
 
     Args:
-        data: From `simulate` or `read`, with at least three lengths.
+        data: From `simulate` or `read`, with at least three lengths. Length 0 is left out unless
+            the next is 100 or more.
         asymptote: B. A number holds it there, and ``"free"`` fits it. ``"auto"`` fits it if there
             are four lengths or more and the curve falls below a quarter of its height; a shallower
             curve cannot tell B from p, and B is then held at ``data.asymptote``.
@@ -208,13 +210,18 @@ def _fit(
     interleaved = bool(data.interleaved[0])
     kind = "simulated " * data.synthetic + "interleaved " * interleaved
     lengths, counts = np.unique(data.lengths, return_counts=True)
+    rows = np.split(np.argsort(data.lengths, kind="stable"), np.cumsum(counts)[:-1])
+    # Length 0 ends in the identity, not in an average Clifford, so it lies one Clifford's error
+    # above the curve.
+    skipped = int(len(lengths) > 1 and lengths[0] == 0 and lengths[1] < _FAR_FROM_ZERO)
+    lengths, counts, rows = lengths[skipped:], counts[skipped:], rows[skipped:]
     needed = 4 if asymptote == "free" else 3
     if len(lengths) < needed:
         raise InputError(
-            f"A fit needs at least {needed} different lengths, but the {kind}data have only "
-            f"{', '.join(map(str, lengths))}. Add lengths, from short to well decayed."
+            f"A fit needs at least {needed} different lengths{' above 0' * skipped}, but the "
+            f"{kind}data have only {', '.join(map(str, lengths))}. Add lengths, from short to "
+            "well decayed."
         )
-    rows = np.split(np.argsort(data.lengths, kind="stable"), np.cumsum(counts)[:-1])
     groups = [data.survival[row] for row in rows]
     means, scatter = moments(groups)
     shots = data.shots

@@ -62,6 +62,7 @@ class Player(NamedTuple):
         interleaved: str | Idle | None,
         shots: int,
         seed: np.random.SeedSequence,
+        threads: int | None,
     ) -> Iterator[FloatArray]:
         """The transfer matrix of each shot of a sequence, in batches."""
         sequence = operations(cliffords, gates.words(self.pulses), interleaved)
@@ -78,7 +79,7 @@ class Player(NamedTuple):
         plays = [Play(t, (0,), control) for control, t in zip(controls, starts, strict=False)]
         sampler = ShotSampler(lambda _: self.noise, plays, repetition_period=self.repetition_period)
         size = max(1, _HELD // len(plays)) if self.relaxes else None
-        for batch in sampler.batches(shots, seed, size=size):
+        for batch in sampler.batches(shots, seed, size=size, threads=threads):
             yield multiply(backgrounds[:, None] @ _transfer_matrices(batch.one))
 
 

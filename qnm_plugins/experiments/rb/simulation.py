@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.steps import Idle
@@ -12,7 +13,7 @@ from qnm_plugins.experiments.executors import ExecutorLike, open_pool
 from qnm_plugins.experiments.rb import gates
 from qnm_plugins.experiments.rb.channels import Product, Tables, multiply_rows
 from qnm_plugins.experiments.rb.cliffords import ORDER
-from qnm_plugins.experiments.rb.data import Data
+from qnm_plugins.experiments.rb.data import LARGEST, Data
 from qnm_plugins.experiments.rb.sequences import Family, draw
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import FloatArray
@@ -31,6 +32,9 @@ _GATE_CHUNK = 1 << 16
 _SHOT_CHUNK = 1 << 19
 # What starting a sequence costs with trajectories, counted in the same way.
 _SHOT_OVERHEAD = 1 << 14
+
+# Each sequence's survival, and the shots that it rests on.
+_Outcomes = tuple[FloatArray, NDArray[np.int64]]
 
 
 class _Readout(NamedTuple):
@@ -86,7 +90,9 @@ def simulate(
         model: The channel model for ``memory="gate"``, in place of the device's.
         qubit: Whose settings to use.
         shot_noise: If false, survival is the probability itself: exact for ``memory="gate"``, and
-            the mean over `shots` trajectories for ``memory="shot"``.
+            the mean over `shots` trajectories for ``memory="shot"``. The data's `shots` are then
+            the number of outcomes that would be as precise, so that `fit` can tell the scatter of
+            the trajectories from the spread between sequences.
         repetition_period: Seconds from the start of one shot of a sequence to the next, so that
             slow noise drifts through them. By default, shots are independent.
         executor: A number of local processes, the address of a Dask scheduler, a
@@ -121,7 +127,8 @@ def simulate(
             repetition_period = checks.positive("repetition_period", repetition_period)
         runner = player(engine, qubit, pulses, families[-1].interleaved, repetition_period)
         runner.check_period(families)
-        work = partial(_run_trajectories, runner, readout)
+        # Workers already fill the cores.
+        work = partial(_run_trajectories, runner, readout, None if executor is None else 1)
         chunks = list(
             _chunks(families, lambda m: _SHOT_CHUNK // (m * readout.shots + _SHOT_OVERHEAD))
         )
@@ -130,16 +137,18 @@ def simulate(
     parts = []
     total = sum(family.rows.size for family in families)
     with open_pool(executor) as pool, progress_bar(total, "RB", unit="Clifford") as bar:
-        for chunk, survival in zip(chunks, pool.map(work, jobs), strict=True):
-            parts.append(survival)
+        for chunk, outcomes in zip(chunks, pool.map(work, jobs), strict=True):
+            parts.append(outcomes)
             bar.update(chunk.rows.size)
 
+    survival, rests_on = map(np.concatenate, zip(*parts, strict=True))
+    is_sampled = shot_noise or (memory == "shot" and readout.shots > 1)
     counts = [len(family.rows) for family in families]
     style = settings.single_qubit_gates
     return Data(
         np.repeat([family.length for family in families], counts),
-        np.concatenate(parts),
-        shots=readout.shots if shot_noise else None,
+        survival,
+        shots=rests_on if is_sampled else None,
         interleaved=np.repeat([family.interleaved is not None for family in families], counts),
         pulses_per_clifford=sum(gates.count_pulses(g, style) for w in words for g in w) / ORDER,
         asymptote=readout.asymptote,
@@ -156,21 +165,37 @@ def _chunks(families: list[Family], rows_for: Callable[[int], int]) -> Iterator[
             yield Family(rows, family.interleaved, child_seed(family.seed, first))
 
 
-def _run_channels(readout: _Readout, job: tuple[Product, np.random.SeedSequence]) -> FloatArray:
+def _run_channels(readout: _Readout, job: tuple[Product, np.random.SeedSequence]) -> _Outcomes:
     product, seed = job
     survival = readout.probabilities(multiply_rows(product))
-    if not readout.shot_noise:
-        return survival
-    return np.random.default_rng(seed).binomial(readout.shots, survival) / readout.shots
+    if readout.shot_noise:
+        survival = np.random.default_rng(seed).binomial(readout.shots, survival) / readout.shots
+    return survival, np.full(len(survival), readout.shots)
 
 
-def _run_trajectories(runner: "Player", readout: _Readout, chunk: Family) -> FloatArray:
+def _run_trajectories(
+    runner: "Player", readout: _Readout, threads: int | None, chunk: Family
+) -> _Outcomes:
+    from qnm_plugins.trajectories.batches import RunningMean
+
     rng = np.random.default_rng(chunk.seed)
-    survived = np.zeros(len(chunk.rows))
+    survival, shots = np.empty(len(chunk.rows)), np.full(len(chunk.rows), readout.shots)
     for index, row in enumerate(chunk.rows):
-        seed = child_seed(chunk.seed, index)
-        for ptms in runner.transfer_matrices(row.tobytes(), chunk.interleaved, readout.shots, seed):
+        seed, running, survived = child_seed(chunk.seed, index), RunningMean(), 0
+        sequence = row.tobytes(), chunk.interleaved
+        for ptms in runner.transfer_matrices(*sequence, readout.shots, seed, threads):
             chances = readout.probabilities(ptms)
-            outcomes = rng.random(len(chances)) < chances if readout.shot_noise else chances
-            survived[index] += outcomes.sum()
-    return np.minimum(survived / readout.shots, 1)
+            running.add(chances)
+            survived += np.count_nonzero(rng.random(len(chances)) < chances)
+        survival[index] = survived / readout.shots if readout.shot_noise else running.mean
+        if not readout.shot_noise and readout.shots > 1:
+            shots[index] = _equivalent_shots(float(running.mean), float(running.standard_error))
+    return np.clip(survival, 0, 1), shots
+
+
+def _equivalent_shots(survival: float, standard_error: float) -> int:
+    """How many outcomes would give a fraction this standard error, with Bessel's correction."""
+    variance = survival * (1 - survival)
+    if standard_error**2 * (LARGEST - 1) <= variance or variance <= 0:
+        return LARGEST
+    return 1 + round(variance / standard_error**2)

@@ -38,6 +38,15 @@ def test_the_interval_covers_the_truth_95_times_in_100(lengths, sequences):
     assert sum(not fit.is_exponential for fit in fits) <= 5
 
 
+def test_the_empty_sequence_does_not_bend_the_fit():
+    data = qnm.rb.simulate(WHITE, [0, 2, 5, 10], 300, memory="gate", seed=0, shot_noise=False)
+    fit = qnm.rb.fit(data, resamples=200)
+    assert fit.lengths == (2, 5, 10)
+    assert fit.error_per_clifford == pytest.approx(qnm.rb.predict(WHITE), rel=0.03)
+    with pytest.raises(qnm.InputError, match="3 different lengths above 0"):
+        qnm.rb.fit(sampled(decay(1e-2), [0, 5, 20]))
+
+
 def test_an_exact_curve_is_recovered_exactly():
     lengths = np.array([1, 10, 100, 400, 1000])
     data = qnm.rb.Data(lengths, decay(2e-3, 0.46, 0.5)(lengths))
@@ -77,7 +86,7 @@ def test_the_asymptote_is_held_when_the_curve_is_shallow_or_the_caller_says_so()
 
 @pytest.mark.parametrize("error", [1e-9, 1e-5, 0.1])
 def test_small_and_large_errors(error):
-    lengths = np.rint(np.array([0, 0.1, 0.3, 0.6]) / error)
+    lengths = np.rint(np.array([0, 0.1, 0.3, 0.6, 1]) / error)
     fit = qnm.rb.fit(sampled(decay(error), lengths, shots=10_000))
     assert fit.error_per_clifford == pytest.approx(error, rel=0.02)
 

@@ -71,6 +71,25 @@ def test_a_static_detuning_against_matrix_exponentials():
     assert failure(device, 20, 5, 10_000) == pytest.approx(expected, rel=0.06)
 
 
+def test_a_servo_bump_against_one_channel_for_each_whole_sequence():
+    bump = qnm.Tabulated([1e3, 60e3, 80e3, 100e3, 1e6], [0.1, 0.1, 30, 0.1, 0.1])
+    device = qnm.Device(dephasing=bump, rabi_hz=20e3)
+    sampler = qnm.cirq.simulator(device, "run")
+    expected = [
+        sampler.simulate(sequence.to_cirq()[:-1]).final_density_matrix[1, 1].real
+        for sequence in qnm.rb.random_sequences([12], 3, seed=1)
+    ]
+    assert failure(device, 12, 3, 4000) == pytest.approx(expected, rel=0.07)
+    assert failure(device, 12, 3, 1, "gate").mean() > 2 * np.mean(expected)
+
+
+def test_the_scatter_of_a_few_trajectories_is_not_taken_for_spread_between_sequences():
+    data = qnm.rb.simulate(WHITE, [0, 1, 5, 20], 80, 8, seed=1, shot_noise=False)
+    fit = qnm.rb.fit(data, resamples=200)
+    assert fit.spread[-1] < 0.6 * data.survival[-80:].std()
+    assert fit.interval[0] < qnm.rb.predict(WHITE) < fit.interval[1]
+
+
 def test_outcomes_are_drawn_from_the_trajectories():
     device = SLOW.scaled(20)
     drawn = 1 - qnm.rb.simulate(device, [20], 6, 4000, seed=1).survival

@@ -142,8 +142,8 @@ def misreading(flips: tuple[float, float]) -> Channel:
     up, down = flips
     if up == down:
         return Channel.from_pauli_probabilities([up, 0, 0])
-    stay = np.diag([1 - up, 1 - down])
-    return Channel.from_kraus(np.sqrt([stay, [[0, 0], [up, 0]], [[0, down], [0, 0]]]))
+    squares = np.array([[[1 - up, 0], [0, 1 - down]], [[0, 0], [up, 0]], [[0, down], [0, 0]]])
+    return Channel.from_kraus(np.sqrt(squares))
 
 
 class ChannelModel(NoiseModel):

@@ -18,9 +18,9 @@ from qnm_plugins.validation.subject import Subject, scale_note
 
 _METHOD = (
     "Random Clifford sequences run as circuits, with the device's model, T1, reset and readout "
-    "errors, and with its spectra scaled until the decay is visible. The failures at each length are "
-    "counted against the exact prediction for those sequences. Stim's prediction has the twirled "
-    "channels and the mean of the two readout errors, which is all that Stim can hold."
+    "errors, and with its spectra scaled until the decay is visible. The failures at each length "
+    "are counted against the exact prediction for those sequences. Stim's prediction has the "
+    "twirled channels and the mean of the two readout errors, which is all that Stim can hold."
 )
 
 _LENGTHS = (1, 8, 24, 64)

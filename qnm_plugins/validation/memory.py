@@ -16,7 +16,6 @@ from qnm_plugins.device.placement import Error, place_noise
 from qnm_plugins.device.program import Operation, Wait
 from qnm_plugins.device.report import seconds
 from qnm_plugins.device.steps import Idle, Pulse, Step
-from qnm_plugins.spectra.models import White
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.validation.plan import Budget, Case, Plan
 from qnm_plugins.validation.results import Row
@@ -25,10 +24,10 @@ from qnm_plugins.validation.subject import Subject
 from qnm_plugins.validation.trial import Trial
 
 _METHOD = (
-    "Short circuits get their channels as they do in every adapter, and the product of those stands "
-    "beside the SDE of the whole circuit. memory='run' must agree with it. memory='gate' forgets the "
-    "noise between gates, so it must agree only under white noise; under the device's own it is an "
-    "approximation, judged by the average gate error and by the mean failure of RB."
+    "Short circuits get their channels as they do in every adapter, and the product of those "
+    "stands beside the SDE of the whole circuit. memory='run' must agree with it. memory='gate' "
+    "forgets the noise between gates, so it must agree only under white noise; under the device's "
+    "own it is an approximation, judged by the average gate error and by the mean failure of RB."
 )
 
 _X = rotation(math.pi, 0.0, "x")
@@ -52,8 +51,7 @@ def plan(subject: Subject) -> Plan:
     }
 
     def white(case: str, budget: Budget) -> list[Row]:
-        noise = {"dephasing": White(_WHITE_ERROR / wait), "cross_spectrum": None, "amplitude": None}
-        forgetful = subject.bare(1, **noise, shared_dephasing=None, shared_amplitude=None)
+        forgetful = subject.white(_WHITE_ERROR / wait).given
         trial = Trial(forgetful, _steps(forgetful, echo), budget)
         return [trial.row(case, partial(_product, echo, "gate"))]
 

@@ -88,7 +88,8 @@ def sequences(subject: Subject) -> Plan:
         listed[f"{name.upper()} pi"] = device, [Pulse(_PI, duration=5 * time)]
     method = (
         "One channel for a whole sequence, on the device's spectra and at its speed. Echoes and "
-        "composite pulses cancel the leading order of slow noise, so higher orders show here first."
+        "composite pulses cancel the leading order of slow noise, so higher orders show here "
+        "first."
     )
     return Plan(method, [_case(name, partial(listed.__getitem__, name)) for name in listed])
 
@@ -128,14 +129,14 @@ def entanglers(subject: Subject) -> Plan:
     if settings.coupling_amplitude is None:
         builds[f"{native}(pi/2), stand-in coupling noise"] = noisy_coupling
     method = (
-        "All 256 entries of each two-qubit channel. The other entanglers run on the device's spectra "
-        "too. If its coupling has no noise, one case adds Ornstein-Uhlenbeck noise to it."
+        "All 256 entries of each two-qubit channel. The other entanglers run on the device's "
+        "spectra too. If its coupling has no noise, one case adds Ornstein-Uhlenbeck noise to it."
     )
     return Plan(method, [_case(name, build, two_qubits=True) for name, build in builds.items()])
 
 
 def shared_settings(subject: Subject) -> dict[str, Any]:
-    """No change if the device has shared noise. Otherwise the first qubit's noise becomes shared."""
+    """No change if the device has shared noise. Otherwise qubit 0's noise becomes shared."""
     given, own = subject.given, engine_of(subject.given).qubit(subject.pair[0])
     if given.shared_dephasing is not None or given.shared_amplitude is not None:
         return {}
@@ -173,8 +174,8 @@ def correlations(subject: Subject) -> Plan:
         _case(f"{cross}, pi and pi/2", partial(crossed, True)),
     ]
     method = (
-        "The device's shared noise and cross-spectrum. Without the first, one qubit's noise is made "
-        "shared. Without the second, a stand-in at the device's speed checks the formulas: "
+        "The device's shared noise and cross-spectrum. Without the first, one qubit's noise is "
+        "made shared. Without the second, a stand-in at the device's speed checks the formulas: "
         "Ornstein-Uhlenbeck noise in phase for one pulse, and a tone out of phase for two."
     )
     return Plan(method, cases)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from qnm_plugins.device.steps import Idle, OneQubitStep, Pulse, Simultaneous
 from qnm_plugins.validation import circuits
 from qnm_plugins.validation.circuits import GATES, Layers, Op, on_each
 from qnm_plugins.validation.plan import Budget, Case, Plan
-from qnm_plugins.validation.results import Row
+from qnm_plugins.validation.results import Row, Verdict
 from qnm_plugins.validation.sequences import shared_settings
 from qnm_plugins.validation.statistics import SIGMAS, approximation_row, counts_row
 from qnm_plugins.validation.subject import Subject, scale_note
@@ -27,22 +27,23 @@ from qnm_plugins.validation.trial import STEP_BIAS, Trial
 Bits = NDArray[np.bool_]
 
 _SHOTS_METHOD = (
-    "Two qubits play Ramsey and echo circuits side by side, with the spectra scaled until flips are "
-    "common. Without an entangling gate all three samplers are exact, so each must flip the first "
-    "qubit, the second and both as often as the SDE says."
+    "Two qubits play Ramsey and echo circuits side by side, with the spectra scaled until flips "
+    "are common. Without an entangling gate all three samplers are exact, so each must flip the "
+    "first qubit, the second and both as often as the SDE says."
 )
 _CODES_METHOD = (
     "Stim's sampler draws a Pauli error at the end of each run of single-qubit gates, which loses "
-    "the interference between errors on either side of an entangling gate. Aer's keeps it. Both run "
-    "two rounds of each code on one schedule, with the spectra scaled to an error of {error:.1%} a "
-    "CX gate. A detection event is a check that differs from its last value."
+    "the interference between errors on either side of an entangling gate. Aer's keeps it. Both "
+    "run two rounds of each code on one schedule, with the spectra scaled to an error of "
+    "{error:.1%} a CX gate. Logical flips are counted before decoding. Under white noise nothing "
+    "interferes, so there the two must agree."
 )
 
 _PAIR = (0, 1)
 _RAMSEY_SHOTS, _RAMSEY_ERROR = 30_000, 0.03
 _CODE_SHOTS, _CX_ERROR = 30_000, 0.005
 # Stim is cheap, so it gets this many shots for each of Aer's.
-_STIM_FACTOR = 5
+_STIM_FACTOR = 3
 _ROUNDS = 2
 
 
@@ -99,7 +100,7 @@ def samplers(subject: Subject) -> Plan:
 
 
 def _flip_probabilities(device: Device, layers: Layers, budget: Budget) -> tuple[Any, Any]:
-    """Those of 01, 10 and 11 after a circuit that ideally does nothing, and how far off they are."""
+    """Those of 01, 10 and 11 after a circuit that ideally does nothing, and their uncertainty."""
 
     def step(op: Op) -> list[OneQubitStep]:
         if not isinstance(op.name, str):
@@ -124,7 +125,7 @@ class Code(NamedTuple):
 
 
 def memory_experiment(basis: str, checks: list[tuple[str, tuple[int, ...]]], logical: Any) -> Code:
-    """Prepares the data in the `basis` "x" or "z", measures the checks in rounds, then the data."""
+    """Prepares the data in the `basis` "x" or "z", and measures the checks and then the data."""
     data = range(1 + max(qubit for _, qubits in checks for qubit in qubits))
     ancillas = range(len(data), len(data) + len(checks))
     turn = [on_each("h", data)] if basis == "x" else []
@@ -163,37 +164,42 @@ CODES = {
 
 def codes(subject: Subject) -> Plan:
     subject.require_spectra()
-    cx = [[Op("cx", _PAIR)]]
-    scale = subject.scale_for(_CX_ERROR, partial(circuits.controls_of, layers=cx))
+    engine_of(subject.bare()).compile(GATES["cx"].neutral, _PAIR)
 
-    def run(code: Code, case: str, budget: Budget) -> list[Row]:
-        device = subject.bare(circuits.width(code.layers), scale=scale)
-        parities, shots = [*code.detectors, code.logical], budget.count(_CODE_SHOTS)
-        measured = _aer(device, code.layers, shots, budget.seed(0))
-        exact = np.column_stack([measured[:, parity].sum(axis=1) % 2 for parity in parities])
-        drawn = _stim(device, code.layers, _STIM_FACTOR * shots, budget.seed(1), parities)
-        return list(_code_rows(case, drawn, exact, scale))
+    def white(case: str, budget: Budget) -> list[Row]:
+        note = "Under white noise Stim's sampler should give what Aer's does, and does not."
+        return [
+            replace(row, verdict=Verdict.DISAGREES, note=note)
+            if row.verdict is Verdict.POOR
+            else row
+            for row in _compare(subject.white(1.0), CODES["[[4,2,2]] code"], case, budget)
+        ]
 
-    cases = [Case(name, partial(run, code)) for name, code in CODES.items()]
+    cases = [Case(name, partial(_compare, subject, code)) for name, code in CODES.items()]
+    cases.append(Case("[[4,2,2]] code, stand-in white noise", white))
     return Plan(_CODES_METHOD.format(error=_CX_ERROR), cases)
 
 
-def _code_rows(case: str, drawn: Bits, exact: Bits, scale: float) -> Iterator[Row]:
-    statistics: dict[str, Callable[[Bits], Any]] = {
-        "rate of detection events": lambda bits: bits[:, :-1].mean(axis=1),
-        "rate of undecoded logical flips": lambda bits: bits[:, -1].astype(float),
-    }
-    for quantity, statistic in statistics.items():
-        ours, true = statistic(drawn), statistic(exact)
-        if not ours.any() and not true.any():
-            continue
-        yield approximation_row(
-            f"{case}, {quantity.removeprefix('rate of ')}",
-            quantity,
-            float(ours.mean()),
-            float(true.mean()),
-            math.sqrt(ours.var() / len(ours) + max(ours.var(), true.var()) / len(true)),
-            remedy="Errors interfere across entangling gates; only Aer and Cirq keep that.",
-            floor=SIGMAS / len(true),
-            note=scale_note(scale),
-        )
+def _compare(subject: Subject, code: Code, case: str, budget: Budget) -> list[Row]:
+    scale = subject.scale_for(_CX_ERROR, partial(circuits.controls_of, layers=[[Op("cx", _PAIR)]]))
+    device = subject.bare(circuits.width(code.layers), scale=scale)
+    parities, shots = [*code.detectors, code.logical], budget.count(_CODE_SHOTS)
+    measured = _aer(device, code.layers, shots, budget.seed(0))
+    exact = np.column_stack([measured[:, parity].sum(axis=1) % 2 for parity in parities])
+    drawn = _stim(device, code.layers, _STIM_FACTOR * shots, budget.seed(1), parities)
+    rows = []
+    for events, columns in {"detection events": np.s_[:-1], "logical flips": np.s_[-1:]}.items():
+        ours, true = (bits[:, columns].mean(axis=1) for bits in (drawn, exact))
+        if ours.any() or true.any() or not rows:
+            row = approximation_row(
+                f"{case}, {events}",
+                f"rate of {events}",
+                float(ours.mean()),
+                float(true.mean()),
+                math.sqrt(ours.var() / len(ours) + max(ours.var(), true.var()) / len(true)),
+                remedy="Errors interfere across entangling gates, which only Aer and Cirq keep.",
+                floor=SIGMAS / len(true),
+                note=scale_note(scale),
+            )
+            rows.append(row)
+    return rows

@@ -17,6 +17,7 @@ from qnm_plugins.device.report import idle_times
 from qnm_plugins.device.steps import Pulse
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum
+from qnm_plugins.spectra.models import White
 from qnm_plugins.support.errors import InputError
 
 # What no spectrum explains, switched off: it would only hide the part that is being checked.
@@ -71,6 +72,12 @@ class Subject:
     def bare(self, count: int = 2, *, scale: float = 1.0, **changes: Any) -> Device:
         """As `device`, with the spectra as the only noise and with the full model."""
         return self.device(count, scale=scale, **{**SPECTRA_ONLY, "model": "nm", **changes})
+
+    def white(self, level: float) -> "Subject":
+        """The same timing, with white dephasing as the only noise."""
+        others = ("amplitude", "shared_dephasing", "shared_amplitude", "coupling_amplitude")
+        none = dict.fromkeys((*others, "cross_spectrum"))
+        return Subject(self.bare(dephasing=White(level), **none), (0, 1))
 
     @property
     def wait(self) -> float:

@@ -48,7 +48,7 @@ def validate(
     effort: float = 1.0,
     seed: int | None = None,
 ) -> Report:
-    """Runs every check, or those in `only`. A check's result does not depend on which others run."""
+    """Runs every check, or those in `only`. No result depends on which other checks run."""
     if not _LEAST_EFFORT <= finite("effort", effort) <= _MOST_EFFORT:
         raise invalid("effort", f"from {_LEAST_EFFORT:g} to {_MOST_EFFORT:g}", effort)
     subject = Subject(device, checked_qubits(pair))

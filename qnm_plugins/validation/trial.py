@@ -36,10 +36,12 @@ View = Callable[[FloatArray], FloatArray]
 TRAJECTORIES = {1: 40_000, 2: 16_000}
 # What the SDE's finite step may cost, relative to the error.
 STEP_BIAS = 0.005
-# Where a sequence cancels the noise, what is left of it in sums and steps, relative to its strength.
+# Where a sequence cancels the noise, what sums and steps leave of it, relative to its strength.
 _RESIDUE = 1e-7
 # Noise is weak once the neglected order is at most this share of the error, or at this strength.
-_WEAK_SHARE, _WEAKEST = 0.003, 1e-9
+_WEAK_SHARE, _WEAKEST = 0.003, 1e-8
+# The angle by which rounding may leave a trajectory turned. On the diagonal it enters squared.
+_ROUNDING = 1e-13
 
 
 class Sample(NamedTuple):
@@ -144,7 +146,7 @@ class Trial:
         if gap.within(gap.statistical):
             return gap.row(case, Verdict.AGREES, gap.statistical)
         if not gap.within(gap.bound):
-            note = "{entry} is off by {off} of the error, twice over, and more than higher orders can be."
+            note = "{entry} is off by {off} of the error, which higher orders cannot explain."
             return gap.row(case, Verdict.DISAGREES, gap.bound, note)
 
         decades = self._decades_to_weak(predict)
@@ -185,6 +187,7 @@ class Trial:
             errors = np.tensordot(sample.errors.ravel(), np.abs([view(u) for u in units]), 1)
             sample = sample._replace(deviation=view(sample.deviation), errors=errors)
         statistical = SIGMAS * sample.errors + STEP_BIAS * sizes + self._unseen * strength
+        statistical += np.where(np.eye(len(sizes)), _ROUNDING**2, _ROUNDING)
         return _Gap(predicted, sample, sizes, statistical, strength**2)
 
     def _decades_to_weak(self, predict: Predict) -> int:
@@ -199,7 +202,7 @@ class Trial:
 
 
 def entry_sizes(deviation: FloatArray) -> FloatArray:
-    """The largest entry, but on the diagonal the largest there: a rotation must not hide a decay."""
+    """The largest entry, but for the diagonal its own largest: a rotation must not hide a decay."""
     sizes = np.full_like(deviation, np.abs(deviation).max())
     np.fill_diagonal(sizes, np.abs(deviation.diagonal()).max())
     return sizes

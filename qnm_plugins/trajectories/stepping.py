@@ -19,21 +19,32 @@ _ANGLES = {"rotations": (math.pi / 8, 0.2), "heun": (0.005, 0.02)}
 # The share of the error that a step may miss, because noise is faster than it.
 _MISSED = 5e-4
 _BIN_RATIO = 1.05
-_PHASE, _SHRINKAGE, _TILT, _SHIFT = range(4)
+_SHRINKAGE, _TILT, _SHIFT = range(3)
+
+
+@lru_cache(maxsize=256)
+def _cells(spectrum: Spectrum) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """A spectrum as narrow cells and lines: the frequency, variance and width in Hz of each."""
+    lines = [part for part in spectrum.parts if isinstance(part, Tone | QuasiStatic)]
+    rest = tuple(part for part in spectrum.parts if not isinstance(part, Tone | QuasiStatic))
+    f, width, (variance,) = density_of((rest,)).profile
+    used = variance > 0
+    return (
+        np.append(f[used], [getattr(part, "frequency_hz", 0.0) for part in lines]),
+        np.append(variance[used], [part.rms**2 for part in lines]),
+        np.append(width[used], np.zeros(len(lines))),
+    )
 
 
 @lru_cache(maxsize=256)
 def _weights(spectrum: Spectrum) -> tuple[FloatArray, FloatArray]:
-    """A spectrum as some thousand frequencies, and the variance at each."""
-    lines = [part for part in spectrum.parts if isinstance(part, Tone | QuasiStatic)]
-    rest = tuple(part for part in spectrum.parts if not isinstance(part, Tone | QuasiStatic))
-    f, _, (variance,) = density_of((rest,)).profile
-    bins = np.floor(np.log(f / f[0]) / math.log(_BIN_RATIO)).astype(int)
+    """The cells gathered into some thousand frequencies: enough to choose a step by."""
+    f, variance, _ = _cells(spectrum)
+    levels = np.floor(np.log(np.maximum(f, 1e-300)) / math.log(_BIN_RATIO))
+    bins = np.unique(levels, return_inverse=True)[1]
     mass, moment = np.bincount(bins, variance), np.bincount(bins, variance * f)
-    at = [getattr(part, "frequency_hz", 0.0) for part in lines]
     used = mass > 0
-    lines_variance = [part.rms**2 for part in lines]
-    return np.append(moment[used] / mass[used], at), np.append(mass[used], lines_variance)
+    return moment[used] / mass[used], mass[used].astype(float)
 
 
 @lru_cache(maxsize=4096)
@@ -56,7 +67,8 @@ def step_angle(spectrum: Spectrum, gain: float, rate: float, scheme: str) -> flo
 def quiet_time(spectrum: Spectrum, gain: float, longest: float, scheme: str) -> float:
     """A time, of at most `longest`, in which `gain` times the noise turns a qubit only a little."""
     f, variance = _weights(spectrum)
-    while gain**2 * _summed(f, variance, np.array([longest]), _PHASE)[0] > _ANGLES[scheme][1] ** 2:
+    most = _ANGLES[scheme][1]
+    while gain**2 * longest**2 * (variance @ np.maximum(math.pi * f * longest, 1) ** -2) > most**2:
         longest /= math.sqrt(2)
     return longest
 
@@ -71,7 +83,7 @@ def shrinkage(spectrum: Spectrum, widths: FloatArray) -> FloatArray:
     Noise swings about whatever control lies across it, whose mean is less by half this variance.
     """
     distinct, index = _distinct(widths)
-    return _summed(*_weights(spectrum), distinct, _SHRINKAGE)[index]
+    return _summed(*_cells(spectrum), distinct, _SHRINKAGE)[index]
 
 
 def cross_terms(cross: CrossSpectrum, widths: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -82,8 +94,8 @@ def cross_terms(cross: CrossSpectrum, widths: FloatArray) -> tuple[FloatArray, F
     distinct, index = _distinct(widths)
     tilt, shift = np.zeros((2, len(distinct)))
     for spectrum, factor in cross.terms:
-        tilt += factor.imag * _summed(*_weights(spectrum), distinct, _TILT)
-        shift += factor.real * _summed(*_weights(spectrum), distinct, _SHIFT) * distinct
+        tilt += factor.imag * _summed(*_cells(spectrum), distinct, _TILT)
+        shift += factor.real * _summed(*_cells(spectrum), distinct, _SHIFT) * distinct
     return tilt[index], shift[index]
 
 
@@ -93,23 +105,26 @@ def _distinct(widths: FloatArray) -> tuple[FloatArray, Any]:
 
 
 @njit(cache=True, nogil=True)
-def _summed(f: Any, variance: Any, widths: Any, kind: int) -> Any:
+def _summed(f: Any, variance: Any, spans: Any, widths: Any, kind: int) -> Any:
     totals = np.zeros(len(widths))
     for k, width in enumerate(widths):
         for index in range(len(f)):
             x = math.pi * f[index] * width
             if x < 0.02:
-                weight = (1.0, 2 * x * x / 45, x**3 / 45, -x * x / 45)[kind]
+                weight = (2 * x * x / 45, x**3 / 45, -x * x / 45)[kind]
             else:
                 j0 = math.sin(x) / x
                 j1 = (j0 - math.cos(x)) / x
-                if kind == _PHASE:
-                    weight = min(1.0, 1 / (x * x))
-                elif kind == _SHRINKAGE:
+                if kind == _SHRINKAGE:
                     weight = (1 - j0 * j0) / (4 * x * x) - j0 * j0 / 12 + j1 * j1 / 4
                 elif kind == _TILT:
                     weight = (1 - j0 * math.cos(x)) / (2 * x) - j0 * j1
                 else:
                     weight = math.cos(x) * j1 / (4 * x) - j0 * j0 / 12
+                swing = math.pi * spans[index] * width
+                if x > 3 and swing > 0:
+                    # The weight swings about this mean within a cell, and would alias.
+                    mean = (1 / (3 * x * x), 1 / (2 * x) - 1 / (2 * x**3), -1 / (6 * x * x))[kind]
+                    weight = mean + (weight - mean) * math.sin(swing) / swing
             totals[k] += variance[index] * weight * width * width
     return totals

@@ -276,3 +276,10 @@ def test_memory_is_flat_in_trajectories():
 def test_bad_input(options, message):
     with pytest.raises(qnm.InputError, match=message):
         qnm.sde.evolution(**{"device": DEVICE, "steps": ECHO, "times": [1e-6], **options})
+
+
+def test_the_over_rotation_from_phase_noise_far_faster_than_a_step():
+    phase_noise = qnm.Tabulated([1e3, 1e7], [1e-8, 1.0], above="zero")
+    device = qnm.Device(shared_dephasing=phase_noise, entangler="xx", two_qubit_time=100e-6)
+    estimate = qnm.sde.entangler_channel(device, trajectories=8000, seed=1, antithetic=True)
+    assert_agrees(estimate, device.entangler_channel())

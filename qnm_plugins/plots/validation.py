@@ -115,6 +115,8 @@ def rows_figure(rows: Sequence[Row]) -> "Figure":
             right.plot(ratios[chosen], places[chosen], **style)
     if max(values.max(), references.max()) > 0:
         left.set_xscale("log", nonpositive="mask")
+        low, high = np.log10(left.get_xlim())
+        left.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
         left.tick_params(axis="x", which="minor", labelbottom=False)
     quantities = {row.quantity for row in rows}
     left.set_xlabel(quantities.pop().capitalize() if len(quantities) == 1 else "Value")

@@ -117,7 +117,7 @@ def _flip_probabilities(device: Device, layers: Layers, budget: Budget) -> tuple
 
 
 class Code(NamedTuple):
-    """A memory experiment: its circuit, and the measurements of each detector and of the logical."""
+    """A circuit, and the measurements in each of its detectors and in its logical."""
 
     layers: Layers
     detectors: list[list[int]]

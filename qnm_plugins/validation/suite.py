@@ -1,6 +1,7 @@
 """Runs the checks on a device."""
 
 import contextlib
+import math
 import secrets
 import warnings
 from collections.abc import Callable, Collection, Iterator
@@ -10,7 +11,6 @@ import numpy as np
 
 from qnm_plugins import __version__
 from qnm_plugins.channels.sequence import total
-from qnm_plugins.device import report
 from qnm_plugins.device.device import Device, engine_of, fingerprint
 from qnm_plugins.device.settings import checked_qubits
 from qnm_plugins.spectra.tabulated import Tabulated
@@ -21,7 +21,7 @@ from qnm_plugins.support.seeds import child_seed, root_seed
 from qnm_plugins.validation import adapters, benchmarking, memory, models, sequences, shots
 from qnm_plugins.validation.plan import Budget, Case, Plan
 from qnm_plugins.validation.results import CHECKS, Check, Curve, Panel, Report, Row, Verdict
-from qnm_plugins.validation.subject import Subject
+from qnm_plugins.validation.subject import Subject, timed_pulse
 
 _PLANS: dict[str, Callable[[Subject], Plan]] = {
     "models": models.plan,
@@ -126,9 +126,16 @@ def _listed(names: list[str]) -> str:
 
 def _accuracy_warnings(subject: Subject) -> list[str]:
     """Those that the device's usual gates earn: no check can see, say, an unmeasured band."""
-    recording = warnings.catch_warnings(record=True, action="always", category=AccuracyWarning)
-    with recording as caught, contextlib.suppress(InputError):
-        report.gate_rows(subject.device(), (0, 1), [subject.wait])
+    device = subject.device()
+    usual = (
+        lambda: device.sequence_channel([timed_pulse(device, math.pi)]),
+        lambda: device.idle_channel(subject.wait),
+        device.entangler_channel,
+    )
+    with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as caught:
+        for build in usual:
+            with contextlib.suppress(InputError):
+                build()
     return [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
 
 

@@ -30,8 +30,8 @@ def detector_sampler(
 
     The error rotation is added up coherently along each run of single-qubit gates and idles, and
     through each two-qubit gate. A Pauli is then drawn from it. That is an approximation wherever
-    errors would interfere across an entangling gate. T1, readout, reset and extra errors, and noise
-    that the circuit already has, are as in `add_noise`.
+    errors would interfere across an entangling gate, and ``qnm validate`` measures by how much. T1,
+    readout, reset and extra errors, and noise that the circuit already has, are as in `add_noise`.
 
     Args:
         circuit: Without the device's noise. Its loops are unrolled.

@@ -277,18 +277,12 @@ def test_bad_arguments():
 
 
 @pytest.mark.parametrize("memory", ["gate", "run"])
-def test_published_circuits(real_data, memory):
-    device = qnm.Device(
-        dephasing=qnm.read_spectrum(real_data / "spectra/rydberg_frequency.csv", unit="Hz^2/Hz"),
-        amplitude=qnm.read_spectrum(real_data / "spectra/rydberg_intensity.csv", unit="1/Hz"),
-        rabi_hz=1e6,
-        two_qubit_time=0.5e-6,
-    )
+def test_published_circuits(real_data, rydberg, memory):
     paths = sorted((real_data / "stim").glob("*.stim"))
     assert paths
     for path in paths:
         circuit = stim.Circuit.from_file(path)
-        result = qnm.stim.add_noise(circuit, device, memory)
+        result = qnm.stim.add_noise(circuit, rydberg, memory)
         assert stripped(result).flattened() == stripped(circuit).flattened()
         assert len(channels(result)) > 10
         assert result.compile_sampler(seed=1).sample(8).shape == (8, circuit.num_measurements)

@@ -367,12 +367,7 @@ def test_bad_arguments():
 
 
 @pytest.mark.parametrize("name", ["surface_d3", "cultivation_d3"])
-def test_published_circuits(real_data, name):
-    device = qnm.Device(
-        dephasing=qnm.read_spectrum(real_data / "spectra/rydberg_frequency.csv", unit="Hz^2/Hz"),
-        amplitude=qnm.read_spectrum(real_data / "spectra/rydberg_intensity.csv", unit="1/Hz"),
-        rabi_hz=1e6,
-        two_qubit_time=0.5e-6,
-    ).scaled(0.05)
+def test_published_circuits(real_data, rydberg, name):
+    device = rydberg.scaled(0.05)
     circuit = stim.Circuit.from_file(real_data / "stim" / f"{name}.stim")
     assert_same_rates(sample(circuit, device, 20_000), averaged(circuit, device, 20_000), 0.01)

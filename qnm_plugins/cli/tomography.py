@@ -69,7 +69,7 @@ def command(
         for k, counts in enumerate(series):
             with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
                 found = fit(counts, method, form=form, seed=child_seed(root, k), **known)
-            row = {"duration": counts.duration, "angle": counts.angle, "phase": counts.phase}
+            row = {name: getattr(counts, name) for name in ("duration", "angle", "phase")}
             row |= {name: getattr(found, name) for name in _REPORTED}
             row |= {"ptm": found.channel.ptm, "predicted": None, "shots_needed": None}
             if device is not None:

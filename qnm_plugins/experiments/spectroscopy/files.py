@@ -69,8 +69,13 @@ def read(
     """
     table = read_table(path, sheet=sheet)
     synthetic = columns.check_stamp(table, _KIND, _VERSION)
+
+    def in_hz(column: Any) -> FloatArray:
+        return columns.measured(column, columns.FREQUENCY, frequency_unit, allow_blank=True)
+
+    rabis = _optional(table, "rabi_hz", rabi_hz, _RABI, in_hz)
     pulses = _optional(table, "pulses", None, _PULSES, lambda c: c.numbers(allow_blank=True))
-    sequences = _sequences(table, sequence, pulses)
+    sequences = _sequences(table, sequence, pulses, rabis)
     time = table.find(*_TIME) or table.find(*_WAIT) or columns.required(table, *_TIME)
     if table.find(*_TIME) is None and {"echo", "cpmg"} & set(sequences):
         raise table.error(
@@ -79,10 +84,6 @@ def read(
         )
     times = columns.measured(time, columns.TIME, time_unit).tolist()
 
-    def in_hz(column: Any) -> FloatArray:
-        return columns.measured(column, columns.FREQUENCY, frequency_unit, allow_blank=True)
-
-    rabis = _optional(table, "rabi_hz", rabi_hz, _RABI, in_hz)
     rows = np.flatnonzero(columns.rows_of_qubit(table, qubit))
     probes = []
     for row in rows.tolist():
@@ -126,7 +127,9 @@ def _optional(table: Table, name: str, given: Any, names: tuple[str, ...], load:
     return [None if math.isnan(value) else value for value in load(column).tolist()]
 
 
-def _sequences(table: Table, given: str | None, pulses: list[Any]) -> list[str]:
+def _sequences(table: Table, given: str | None, pulses: list[Any], rabis: list[Any]) -> list[str]:
+    # A row with a drive and no pulses could be a Ramsey sequence or a spin lock.
+    is_clear = all(n or (n == 0 and not rabi) for n, rabi in zip(pulses, rabis, strict=True))
     column = table.find("sequence", "kind", "type", "experiment", "protocol")
     if column is not None:
         if given is not None:
@@ -134,7 +137,7 @@ def _sequences(table: Table, given: str | None, pulses: list[Any]) -> list[str]:
         named = columns.labels(column, _SEQUENCES)
     elif given is not None:
         named = [checks.one_of("sequence", given, SEQUENCES)] * len(table)
-    elif None not in pulses and any(pulses):
+    elif is_clear and any(pulses):
         named = ["cpmg"] * len(table)
     else:
         raise table.error(

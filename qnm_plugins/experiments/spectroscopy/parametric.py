@@ -172,7 +172,7 @@ def _upper_limit(
     x, part = best.x.copy(), slice(start, start + len(term.names))
     # The fit may have left it far too small to follow, so the search starts from a faint one.
     form = tuple(x[part][1:].tolist())
-    faint = 0.01 / max(np.linalg.norm(term.unit_exponents(form) / problem.sigma), 1e-150)
+    faint = 0.01 / max(math.hypot(*term.unit_exponents(form) / problem.sigma), 1e-150)
     x[start] = max(x[start], term.coordinates(form, faint)[0])
     root = problem.spread(shape, x, _REACH)
     end = problem.profile(shape, Solution(x, best.chi_squared), root, start, z, 2 * _REACH)[1]

@@ -50,6 +50,8 @@ class Solution(NamedTuple):
 class Problem:
     """The data, their weights, and what is known beside the spectrum."""
 
+    sigma: FloatArray
+
     def __init__(self, decays: Decays, t1: float | None, levels: Mapping[str, float]) -> None:
         self.probes, self.filters = decays.probes, Filters(decays.probes)
         self.survival = np.array(decays.survival)

@@ -113,7 +113,7 @@ class Model(NamedTuple):
 
 def chi_of(theta: FloatArray) -> ComplexArray:
     """The process matrix at these coordinates, with the drive along X."""
-    chi = np.tensordot(theta, DIRECTIONS[: len(theta)], 1)
+    chi = np.tensordot(theta, DIRECTIONS[: len(theta)], 1).astype(complex)
     chi[0, 0] += 1
     return chi
 

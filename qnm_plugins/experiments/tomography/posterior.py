@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from qnm_plugins.experiments.tomography.likelihood import Model, chi_of, shots_of
@@ -106,7 +107,7 @@ class _Chain:
         self._data, self._rng = (outcomes, model.offset, model.design, frame), rng
         self._point = start + width * rng.normal(size=len(start))
         self._point[1:4] = np.abs(self._point[1:4])
-        self._shape = width * np.eye(len(start))
+        self._shape: NDArray[np.floating] = width * np.eye(len(start))
         self._jump, self._stretches = 0.3, np.full(len(GROUPS), 0.3)
         history = np.empty((0, len(start)))
         for number, sweeps in enumerate(_TUNING_SWEEPS):
@@ -117,7 +118,9 @@ class _Chain:
             history = np.vstack([history, points])
             if 3 <= number < len(_TUNING_SWEEPS) - 1:
                 recent = np.cov(history[len(history) // 3 :].T)
-                self._shape = np.linalg.cholesky(0.9 * recent + 0.1 * self._shape @ self._shape.T)
+                blend = 0.9 * recent + 0.1 * self._shape @ self._shape.T
+                # Near an error of a half turn the coordinates are huge, and all but dependent.
+                self._shape = np.linalg.cholesky(blend + 1e-12 * np.diag(blend.diagonal()))
 
     def advance(self, sweeps: int) -> tuple[FloatArray, FloatArray, FloatArray]:
         rng, size = self._rng, len(self._point)

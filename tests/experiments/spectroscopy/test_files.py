@@ -79,6 +79,7 @@ def test_a_column_of_pulses_says_what_was_played(read):
     ("content", "options", "message"),
     [
         ("t (s),p|1,0.7|2,0.6", {}, "what was played"),
+        ("pulses,rabi (Hz),t (s),p|0,1e4,1,0.7|2,1e4,2,0.6", {}, "what was played"),
         ("t,p|1,0.7|2,0.6", ARE_LOCKS, "has no unit"),
         ("t (s),rabi,p|1,20,0.7|2,20,0.6", {"sequence": "spin_lock"}, "frequency_unit"),
         ("t (s),p|1,0.7|2,0.6", {"sequence": "spin_lock"}, "line 2.*rabi_hz"),

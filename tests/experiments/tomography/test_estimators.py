@@ -144,6 +144,14 @@ def test_chains_that_stop_early_say_so():
         assert tomography.fit(counts, "mcmc", max_sweeps=20, seed=0).gate_error is None
 
 
+@pytest.mark.parametrize("shots", [100, 10**9])
+def test_chains_survive_a_forgotten_pi_pulse(shots):
+    counts = tomography.simulate(qnm.Channel(np.diag([1, 1, -1, -1])), shots, 1)
+    with pytest.warns(qnm.AccuracyWarning, match="large rotation|not converged"):
+        fit = tomography.fit(counts, "mcmc", max_sweeps=500, resamples=100, seed=1)
+    assert fit.channel.average_gate_error == pytest.approx(2 / 3, abs=0.02)
+
+
 def test_the_diagnostic_knows_repeated_samples_and_chains_that_disagree():
     chains = np.random.default_rng(0).normal(size=(4, 2000))
     r_hat, worth = diagnose(np.repeat(chains, 5, axis=1))

@@ -50,15 +50,60 @@ class Tables(NamedTuple):
     symptoms: Any
 
 
+class _Scratch(NamedTuple):
+    """The kernel's working arrays. It compiles much faster if they are made outside it.
+
+    Attributes:
+        found: For each candidate: its site, its group, and where its θ begins in `theta`.
+        wanted: For each lazy value that candidates need: its row, its place in `theta`, and the
+            entry before it of the same process.
+        latest: For each lazy process, its last entry in `wanted`, or −1.
+        factor: One process's Cholesky factor, with `rows`, `normals` and the `inverses` of its
+            diagonal.
+    """
+
+    found: Any
+    theta: Any
+    wanted: Any
+    latest: Any
+    factor: Any
+    rows: Any
+    normals: Any
+    inverses: Any
+    matrices: Any
+    chances: Any
+
+
+def draw_errors(rng: Any, tables: Tables, drawn: Any, most_reads: int, out: Any) -> None:
+    """Flips the bits of each lane's errors in its row of the packed array `out`.
+
+    `drawn` has a row for each slot, and `most_reads` is the most that one lazy process has.
+    """
+    hazards = np.zeros((len(tables.pieces), len(out)))
+    _fill_hazards(tables, drawn, np.zeros(len(out)), hazards)
+    counts = np.diff(tables.member_starts)
+    sizes = np.where(tables.pieces > 0, 3 * tables.pieces, 15)
+    scratch = _Scratch(
+        found=np.empty((len(tables.members), 3), dtype=np.int64),
+        theta=np.empty(counts @ sizes),
+        wanted=np.empty((len(tables.reads), 3), dtype=np.int64),
+        latest=np.full(len(tables.blocks), -1),
+        factor=np.empty((most_reads, most_reads)),
+        rows=np.empty(most_reads, dtype=np.int64),
+        normals=np.empty(most_reads),
+        inverses=np.empty(most_reads),
+        matrices=np.empty((5, 4, 4), dtype=complex),
+        chances=np.empty(16),
+    )
+    _thin(rng, tables, drawn, hazards, counts, sizes, scratch, out)
+
+
 @njit(cache=True, nogil=True, fastmath=True)
-def _hazards(tables: Tables, drawn: Any) -> Any:
+def _fill_hazards(tables: Tables, drawn: Any, along: Any, hazards: Any) -> None:
     """By group and lane, an h for which 1 − exp(−h) bounds the probability of an error."""
-    lanes = drawn.shape[1]
-    hazards = np.empty((len(tables.pieces), lanes))
-    along = np.zeros(lanes)
+    lanes = len(along)
     for group in range(len(tables.pieces)):
         row, end = hazards[group], tables.term_starts[group + 1]
-        row[:] = 0.0
         for term in range(tables.term_starts[group], end):
             values = drawn[tables.terms[term, 1]]
             if term + 1 < end and tables.terms[term + 1, 0] == tables.terms[term, 0]:
@@ -72,28 +117,21 @@ def _hazards(tables: Tables, drawn: Any) -> Any:
         for lane in range(lanes):
             bound = scale * (math.sqrt(row[lane]) + reach) ** 2
             row[lane] = min(_CERTAIN, bound / max(1 - bound, 1e-3))
-    return hazards
 
 
 @njit(cache=True, nogil=True)
-def draw_errors(rng: Any, tables: Tables, drawn: Any, most_reads: int, out: Any) -> None:
-    """Flips the bits of each lane's errors in its row of the packed array `out`.
-
-    `drawn` has a row for each slot, and `most_reads` is the most that one lazy process has.
-    """
-    hazards = _hazards(tables, drawn)
-    counts = np.diff(tables.member_starts)
-    sizes = np.where(tables.pieces > 0, 3 * tables.pieces, 15)
-    # For each candidate: its site, its group, and where its θ begins.
-    found = np.empty((len(tables.members), 3), dtype=np.int64)
-    theta = np.empty(np.sum(counts * sizes))
-    # For each lazy value that is wanted: its row, its place in θ, and the process's one before.
-    wanted = np.empty((len(tables.reads), 3), dtype=np.int64)
-    latest = np.full(len(tables.blocks), -1)
-    factor, normals = np.empty((most_reads, most_reads)), np.empty((2, most_reads))
-    rows = np.empty(most_reads, dtype=np.int64)
-    work, chances = np.empty((5, 4, 4), dtype=np.complex128), np.empty(16)
-
+def _thin(
+    rng: Any,
+    tables: Tables,
+    drawn: Any,
+    hazards: Any,
+    counts: Any,
+    sizes: Any,
+    scratch: _Scratch,
+    out: Any,
+) -> None:
+    found, theta, wanted, latest = scratch.found, scratch.theta, scratch.wanted, scratch.latest
+    work, chances = scratch.matrices, scratch.chances
     for lane in range(drawn.shape[1]):
         candidates = used = asked = 0
         wait = rng.standard_exponential()
@@ -117,7 +155,7 @@ def draw_errors(rng: Any, tables: Tables, drawn: Any, most_reads: int, out: Any)
                 candidates, used = candidates + 1, used + sizes[group]
             wait -= hazard * left
 
-        _add_lazy(rng, tables, latest, wanted, factor, normals, rows, theta)
+        _add_lazy(rng, tables, scratch)
 
         for candidate in range(candidates):
             site, group, first = found[candidate, 0], found[candidate, 1], found[candidate, 2]
@@ -142,18 +180,10 @@ def draw_errors(rng: Any, tables: Tables, drawn: Any, most_reads: int, out: Any)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _add_lazy(
-    rng: Any,
-    tables: Tables,
-    latest: Any,
-    wanted: Any,
-    factor: Any,
-    work: Any,
-    rows: Any,
-    theta: Any,
-) -> None:
+def _add_lazy(rng: Any, tables: Tables, scratch: _Scratch) -> None:
     """Draws each process's wanted values, by the Cholesky factor of their covariance."""
-    covariances, normals, inverses = tables.covariances, work[0], work[1]
+    _, theta, wanted, latest, factor, rows, normals, inverses, _, _ = scratch
+    covariances = tables.covariances
     for process in range(len(latest)):
         entry, rank = latest[process], 0
         latest[process] = -1
@@ -205,12 +235,16 @@ def _run_chances(theta: Any, chances: Any) -> None:
 def _pair_chances(theta: Any, work: Any, chances: Any) -> None:
     """The twirl of exp(−i·θ·P/2), by a Taylor series for a part of θ that is then squared."""
     generator, square, inner, total, spare = work[0], work[1], work[2], work[3], work[4]
-    size, squarings = np.abs(theta).sum() / 2, 0
+    size, squarings = 0.0, 0
+    for angle in theta:
+        size += abs(angle) / 2
     while size > 0.1:
         size, squarings = size / 2, squarings + 1
-    generator[:] = 0
+    for i in range(4):
+        for j in range(4):
+            generator[i, j] = 0
     for pauli in range(1, 16):
-        half = theta[pauli - 1] / 2 ** (squarings + 1)
+        half = theta[pauli - 1] / (2 << squarings)
         for i in range(4):
             generator[i, _COLUMNS[pauli, i]] -= 1j * half * _ENTRIES[pauli, i]
     _multiply(generator, generator, square)
@@ -231,7 +265,7 @@ def _pair_chances(theta: Any, work: Any, chances: Any) -> None:
         chances[pauli] = (trace.real**2 + trace.imag**2) / 16
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@njit(cache=True, nogil=True, fastmath=True)
 def _multiply(a: Any, b: Any, out: Any) -> None:
     for i in range(4):
         for j in range(4):
@@ -240,7 +274,7 @@ def _multiply(a: Any, b: Any, out: Any) -> None:
             )
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True)
 def _flip(tables: Tables, site: int, pauli: int, bits: Any) -> None:
     for part in range(4):
         letter = pauli >> (part & 2) & 3

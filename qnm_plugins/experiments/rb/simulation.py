@@ -186,7 +186,7 @@ def _run_trajectories(
         for ptms in runner.transfer_matrices(*sequence, readout.shots, seed, threads):
             chances = readout.probabilities(ptms)
             running.add(chances)
-            survived += np.count_nonzero(rng.random(len(chances)) < chances)
+            survived += int(np.count_nonzero(rng.random(len(chances)) < chances))
         survival[index] = survived / readout.shots if readout.shot_noise else running.mean
         if not readout.shot_noise and readout.shots > 1:
             shots[index] = _equivalent_shots(float(running.mean), float(running.standard_error))

@@ -22,6 +22,8 @@ DEVICE = qnm.Device(
     t1=0.01,
     one_qubit_error=2e-4,
     reset_error=0.01,
+    reset_time=20e-6,
+    measure_time=150e-6,
     qubits={1: {"rabi_hz": 30e3, "gate_times": {"h": 20e-6, "id": 5e-6, "s": 3e-6}}},
 )
 WHITE = qnm.Device(dephasing=qnm.White(500.0), rabi_hz=50e3)

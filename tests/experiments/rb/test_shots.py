@@ -22,9 +22,10 @@ def failure(device, length, sequences, shots, memory="shot", **options):
 
 def test_slow_noise_gives_the_reference_failure_and_spread():
     failures = failure(SLOW, 100, 300, 64)
-    # The reference, 0.009 ± 0.008, is of 150 sequences and has one digit.
-    assert failures.mean() == pytest.approx(0.009, abs=0.001)
-    assert failures.std() == pytest.approx(0.008, abs=0.0015)
+    # The reference, 0.009 ± 0.008, is of 150 sequences and has one digit. With these 300, the
+    # difference has a standard error of 0.0007 in the mean and 0.001 in the spread.
+    assert failures.mean() == pytest.approx(0.009, abs=0.0015)
+    assert failures.std() == pytest.approx(0.008, abs=0.002)
 
 
 @pytest.mark.parametrize(

@@ -79,6 +79,6 @@ def growth() -> Iterator[Growth]:
     yield measure_growth("SDE trajectories", lambda n: lambda: average(n), 20_000)
 
     def train(pulses: int):
-        return lambda: qnm.sde.sequence_channel(DEVICE, [qnm.Pulse(math.pi)] * pulses, 2000, 1)
+        return lambda: qnm.sde.sequence_channel(DEVICE, [qnm.Pulse(math.pi)] * pulses, 256, 1)
 
-    yield measure_growth("SDE pulses in a sequence", train, 100)
+    yield measure_growth("SDE pulses in a sequence", train, 1000)

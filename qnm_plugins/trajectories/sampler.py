@@ -36,7 +36,7 @@ from qnm_plugins.trajectories.source import (
 
 METHODS = ("auto", "exact", "franklin", "percival")
 # Up to this many values a shot, a product with the Cholesky factor beats a Fourier transform.
-_SMALL = 384
+SMALL = 384
 _FRANKLIN_LIMIT = 4096
 
 # A source, and the components that it adds to.
@@ -245,7 +245,7 @@ def _continuous_sources(
         else:
             yield Drift(density, grid, period)
 
-    if method == "franklin" or (method == "auto" and fourier and values <= _SMALL):
+    if method == "franklin" or (method == "auto" and fourier and values <= SMALL):
         if exact or fourier:
             yield Factored(cholesky_factor(sum(s.covariance() for s in exact + fourier)))
     else:

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from qnm_plugins.channels.control import Noise
 from qnm_plugins.support import checks
+from qnm_plugins.support.cache import BoundedCache
 from qnm_plugins.support.checks import ComplexArray
 from qnm_plugins.support.seeds import Seed, child_seed, root_seed
 from qnm_plugins.trajectories.integrator import Integrator
-from qnm_plugins.trajectories.sampler import NoiseSampler, check_period, lanes_for
+from qnm_plugins.trajectories.sampler import SMALL, NoiseSampler, check_period, lanes_for
 from qnm_plugins.trajectories.threads import in_order, thread_count
 from qnm_plugins.trajectories.tracks import Play, tracks_of
 
@@ -21,6 +23,8 @@ _BATCH_ELEMENTS = 1 << 21
 _BATCH_SHOTS = 1 << 14
 # What one thread takes on at a time, in steps times shots.
 _TASK = 1 << 18
+# On a short grid preparing costs more than sampling, and RB meets the same grids again and again.
+_SMALL_SAMPLERS = BoundedCache[NoiseSampler](32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +92,18 @@ class ShotSampler:
         self._samplers = []
         known: dict[object, NoiseSampler] = {}
         for (_, spectra, cross), times, moments, _ in self._integrator.records:
-            key = (spectra, cross, times.tobytes(), moments)
+            key = (spectra, cross, times.tobytes(), moments, period)
             if key not in known:
-                known[key] = NoiseSampler(
-                    spectra, times, cross=cross, moments=moments, repetition_period=period
+                build = partial(
+                    NoiseSampler,
+                    spectra,
+                    times,
+                    cross=cross,
+                    moments=moments,
+                    repetition_period=period,
                 )
+                is_small = len(spectra) * (1 + moments) * (len(times) - 1) <= SMALL
+                known[key] = _SMALL_SAMPLERS.get(key, build) if is_small else build()
             self._samplers.append(known[key])
 
         self._counts, self._places = [0, 0], []

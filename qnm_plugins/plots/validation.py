@@ -92,6 +92,11 @@ def panels_figure(panels: Sequence[Panel], title: str = "") -> "Figure":
                 axes.set_ylim(top * 10.0**-_DECADES, 3 * top)
         else:
             axes.ticklabel_format(axis="y", scilimits=(-2, 3))
+        # Minor ticks over many decades would take most of the time to draw.
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = axis.get_view_interval()
+            if axis.get_scale() == "log" and high > 30 * low:
+                axis.minorticks_off()
         if panel.curves[0].label:
             axes.legend(fontsize=8.5, frameon=False)
     return figure
@@ -117,7 +122,7 @@ def rows_figure(rows: Sequence[Row]) -> "Figure":
         left.set_xscale("log", nonpositive="mask")
         low, high = np.log10(left.get_xlim())
         left.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
-        left.tick_params(axis="x", which="minor", labelbottom=False)
+        left.minorticks_off()
     quantities = {row.quantity for row in rows}
     left.set_xlabel(quantities.pop().capitalize() if len(quantities) == 1 else "Value")
     left.set_yticks(places, [row.case for row in rows], fontsize=9)

@@ -42,7 +42,7 @@ Circuit = Sequence[Gate | Wait]
 def plan(subject: Subject) -> Plan:
     subject.require_spectra()
     device, wait = subject.bare(1), subject.wait
-    echo = [Wait(wait / 2), _X, Wait(wait / 2)]
+    echo: Circuit = [Wait(wait / 2), _X, Wait(wait / 2)]
     axes = np.random.default_rng(0).integers(4, size=12).tolist()
     listed: dict[str, Circuit] = {
         f"echo in {seconds(wait)}": echo,

@@ -1,6 +1,6 @@
 """A check before it runs: its cases, and what each may spend."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,4 +35,4 @@ class Plan(NamedTuple):
 
     method: str
     cases: Sequence[Case]
-    panels: Callable[[], Sequence[Panel]] = tuple
+    panels: Callable[[], Iterable[Panel]] = tuple

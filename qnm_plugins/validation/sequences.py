@@ -66,7 +66,7 @@ def sequences(subject: Subject) -> Plan:
     x, flip, wait = timed_pulse(own, _PI), timed_pulse(square, _PI), subject.wait
     time = flip.duration or 0
     y = replace(flip, phase=_PI / 2)
-    mixed = [
+    mixed: list[Step] = [
         Pulse(_PI / 2, 0.3, duration=time / 2),
         VirtualZ(0.9),
         Idle(time),

@@ -187,7 +187,7 @@ def _compare(subject: Subject, code: Code, case: str, budget: Budget) -> list[Ro
     measured = _aer(device, code.layers, shots, budget.seed(0))
     exact = np.column_stack([measured[:, parity].sum(axis=1) % 2 for parity in parities])
     drawn = _stim(device, code.layers, _STIM_FACTOR * shots, budget.seed(1), parities)
-    rows = []
+    rows: list[Row] = []
     for events, columns in {"detection events": np.s_[:-1], "logical flips": np.s_[-1:]}.items():
         ours, true = (bits[:, columns].mean(axis=1) for bits in (drawn, exact))
         if ours.any() or true.any() or not rows:

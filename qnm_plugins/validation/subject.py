@@ -76,7 +76,7 @@ class Subject:
     def white(self, level: float) -> "Subject":
         """The same timing, with white dephasing as the only noise."""
         others = ("amplitude", "shared_dephasing", "shared_amplitude", "coupling_amplitude")
-        none = dict.fromkeys((*others, "cross_spectrum"))
+        none: dict[str, Any] = dict.fromkeys((*others, "cross_spectrum"))
         return Subject(self.bare(dephasing=White(level), **none), (0, 1))
 
     @property

@@ -6,10 +6,10 @@ import secrets
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import fields
+from importlib.metadata import version
 
 import numpy as np
 
-from qnm_plugins import __version__
 from qnm_plugins.channels.sequence import total
 from qnm_plugins.device.device import Device, engine_of, fingerprint
 from qnm_plugins.device.settings import checked_qubits
@@ -70,7 +70,7 @@ def validate(
     return Report(
         name="".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in name),
         fingerprint=fingerprint(device),
-        package_version=__version__,
+        package_version=version("qnm-plugins"),
         qubits=subject.pair,
         seed=seed,
         effort=effort,

@@ -2,7 +2,7 @@
 
 from qnm_plugins.channels.control import Control, Noise, duration_of, is_driven
 from qnm_plugins.channels.limits import neglected_error
-from qnm_plugins.channels.sequence import SecondOrder, total
+from qnm_plugins.channels.sequence import SecondOrder
 from qnm_plugins.spectra.models import Telegraph, Tone
 from qnm_plugins.support.errors import warn_accuracy
 
@@ -14,10 +14,20 @@ _NO_ERROR = 1e-24
 
 
 class Watchman:
-    """Gives each kind of warning once, for the first channel of a device that earns it."""
+    """Gives each kind of warning once, for the first channel of a device that earns it.
 
-    def __init__(self) -> None:
+    With `drawn`, the errors are rotations drawn from trajectories, as in Stim's ``memory="shot"``.
+    Those have the same order in the noise, but are exact in any idle.
+    """
+
+    def __init__(self, *, drawn: bool = False) -> None:
         self._given: set[str] = set()
+        self._drawn = drawn
+        self._remedy = (
+            "Check it with memory='shot' in Aer or Cirq, which is exact."
+            if drawn
+            else "Check it with qnm.sde, or use memory='shot'."
+        )
 
     def check(self, control: Control, noise: Noise, result: SecondOrder) -> None:
         error = result.channel.average_gate_error
@@ -28,14 +38,16 @@ class Watchman:
                 "outside the measured band, where the spectrum is assumed. Measure a wider band, "
                 "or see how the result changes with the table's below= and above=.",
             )
-        if error > _STRONG_ERROR and not _is_exact(control, noise):
+        if error > _STRONG_ERROR and not self._is_exact(control, noise):
             self._warn(
                 "strong",
                 f"The noise is too strong for second order: {_describe(control)} has an average "
                 f"gate error of {error:.3g}, and the expansion drifts from about {_STRONG_ERROR}. "
-                "Check it with qnm.sde, or use memory='shot'.",
+                f"{self._remedy}",
             )
-        elif result.suspect and "neglected" not in self._given and not _is_exact(control, noise):
+        elif (
+            result.suspect and "neglected" not in self._given and not self._is_exact(control, noise)
+        ):
             allowed = max(_NEGLECTED_SHARE * error, _NO_ERROR)
             missed = neglected_error(control, noise, allowed)
             if abs(missed) > allowed:
@@ -43,7 +55,7 @@ class Watchman:
                     "neglected",
                     f"Second order is not enough for {_describe(control)}, which cancels much of "
                     f"the slow noise: it gives an average gate error of {error:.3g}, and higher "
-                    f"orders add about {missed:.2g}. Check it with qnm.sde, or use memory='shot'.",
+                    f"orders add about {missed:.2g}. {self._remedy}",
                 )
 
     def _warn(self, kind: str, message: str) -> None:
@@ -51,14 +63,13 @@ class Watchman:
             warn_accuracy(message)
             self._given.add(kind)
 
-
-def _is_exact(control: Control, noise: Noise) -> bool:
-    """Second order is exact for Gaussian noise that commutes with the control."""
-    if any(map(is_driven, control)):
-        return False
-    spectra = [noise.coupling, *(total(q.dephasing, noise.shared_dephasing) for q in noise.qubits)]
-    parts = [part for spectrum in spectra if spectrum is not None for part in spectrum.parts]
-    return not any(isinstance(part, Tone | Telegraph) for part in parts)
+    def _is_exact(self, control: Control, noise: Noise) -> bool:
+        """Second order is exact for Gaussian noise that commutes with the control."""
+        if any(map(is_driven, control)):
+            return False
+        spectra = [noise.coupling, noise.shared_dephasing, *(q.dephasing for q in noise.qubits)]
+        parts = [part for spectrum in spectra if spectrum is not None for part in spectrum.parts]
+        return self._drawn or not any(isinstance(part, Tone | Telegraph) for part in parts)
 
 
 def _describe(control: Control) -> str:

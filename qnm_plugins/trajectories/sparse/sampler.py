@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import child_seed
+from qnm_plugins.trajectories.sparse.bounded import Bounded, bounded, joined
 from qnm_plugins.trajectories.sparse.processes import Factored, Followed, Layout, Use, covariances
 from qnm_plugins.trajectories.sparse.responses import Response, Responses
 from qnm_plugins.trajectories.sparse.sites import Site
@@ -19,22 +20,29 @@ from qnm_plugins.trajectories.sparse.thinning import Tables, draw_errors
 
 # The side of the largest covariance matrix, which has 130 MB.
 _MOST_ROWS = 4096
+# With a larger share of candidates, whole trajectories of tones and telegraphs are faster.
+_MOST_CANDIDATES = 0.3
 
 
 class _Kin(NamedTuple):
-    """Independent processes that have the same law and the same uses."""
+    """Independent processes that have the same law and the same uses.
+
+    They can be lazy if they have a `covariance` or are `bounded`.
+    """
 
     processes: list[Hashable]
     uses: tuple[Use, ...]
     layout: Layout
     covariance: FloatArray | None
+    bounded: Bounded | None
 
-    def block(self, use: Use) -> FloatArray:
-        """The covariance of one use's rotations."""
-        assert self.covariance is not None
+    @property
+    def can_be_lazy(self) -> bool:
+        return self.covariance is not None or self.bounded is not None
+
+    def rows(self, use: Use) -> slice:
         first = self.layout.first_rows[use]
-        rows = slice(first, first + len(use[0].axes))
-        return self.covariance[rows, rows]
+        return slice(first, first + len(use[0].axes))
 
 
 class SparseSampler:
@@ -63,15 +71,17 @@ class SparseSampler:
             for site in sites
         ]
         kins = list(_kins(responses, reads, repetition_period))
+        bounds = _bounds(kins)
         plan = _Plan()
-        for kin, lazy in zip(kins, _are_lazy(kins, sites, reads), strict=True):
+        for kin, lazy in zip(kins, _are_lazy(kins, sites, reads, bounds), strict=True):
             if lazy:
                 plan.add_lazy(kin)
             else:
                 plan.add_drawn(kin, repetition_period)
-        self._tables = plan.tables(sites, reads, symptoms)
+        self._tables = plan.tables(sites, reads, bounds, symptoms)
         self._sources, self._slots, self._width = plan.sources, plan.slots, width
-        self._most_reads = int(np.bincount(self._tables.reads[:, 0]).max(initial=0))
+        counts = np.bincount(self._tables.reads[:, 0])
+        self._most_reads = int(counts[self._tables.blocks[:, 1] > 0].max(initial=0))
         # Small blocks stay in cache, and larger ones spread the cost of starting one.
         values = (self._slots + len(self._tables.pieces)).bit_length()
         self.lanes = 2 ** max(
@@ -93,6 +103,8 @@ class SparseSampler:
 
 # For each site, the processes that act on it and how.
 _Reads = Sequence[Sequence[tuple[Hashable, Use]]]
+# For each response to tones and telegraphs, a length that its rotations never exceed.
+_Bounds = dict[Response, float]
 
 
 def _process(site: Site, response: Response) -> Hashable:
@@ -113,8 +125,19 @@ def _kins(responses: Responses, reads: _Reads, period: float | None) -> Iterator
             most_rows = _MOST_ROWS if law.is_gaussian and period is None else 0
             found = covariances(law, list(alike), most_rows)
             for (uses, processes), (layout, covariance) in zip(alike.items(), found, strict=True):
-                yield _Kin(processes, uses, layout, covariance)
+                plain = covariance is None and period is None
+                yield _Kin(processes, uses, layout, covariance, bounded(layout) if plain else None)
             bar.update()
+
+
+def _bounds(kins: Iterable[_Kin]) -> _Bounds:
+    bounds: _Bounds = defaultdict(float)
+    for kin in kins:
+        if kin.bounded is not None:
+            for use in kin.uses:
+                length = float(np.linalg.norm(kin.bounded.bounds[kin.rows(use)]))
+                bounds[use[0]] = max(bounds[use[0]], length)
+    return bounds
 
 
 def _reach(covariance: FloatArray) -> float:
@@ -122,32 +145,39 @@ def _reach(covariance: FloatArray) -> float:
     return math.sqrt(2 * covariance.trace() + 24 * max(0.0, np.linalg.eigvalsh(covariance)[-1]))
 
 
-def _site_reach(site: Site, reads: Iterable[tuple[_Kin, Use]]) -> float:
-    """The `_reach` of the sum of these processes' rotations at a site."""
+def _site_reach(site: Site, reads: Iterable[tuple[_Kin, Use]], bounds: _Bounds) -> float:
+    """A bound on the sum of these processes' rotations at a site."""
     size = len(site.pattern.frame) * len(site.pattern.pieces)
-    covariance = np.zeros((size, size))
+    covariance, fixed = np.zeros((size, size)), 0.0
     for kin, use in reads:
-        covariance[np.ix_(use[0].axes, use[0].axes)] += kin.block(use)
-    return _reach(covariance)
+        if kin.covariance is None:
+            fixed += bounds[use[0]]
+        else:
+            rows = kin.rows(use)
+            covariance[np.ix_(use[0].axes, use[0].axes)] += kin.covariance[rows, rows]
+    return _reach(covariance) + fixed
 
 
-def _are_lazy(kins: Sequence[_Kin], sites: Sequence[Site], reads: _Reads) -> Iterator[bool]:
+def _are_lazy(
+    kins: Sequence[_Kin], sites: Sequence[Site], reads: _Reads, bounds: _Bounds
+) -> Iterator[bool]:
     """For each kin, whether drawing only its candidates' values is the faster way."""
-    known = {
-        process: kin for kin in kins if kin.covariance is not None for process in kin.processes
-    }
+    known = {process: kin for kin in kins if kin.can_be_lazy for process in kin.processes}
     chances: dict[Response, float] = {}
     for site, own in zip(sites, reads, strict=True):
         if own and own[0][1][0] not in chances:
-            reach = _site_reach(site, [(known[p], use) for p, use in own if p in known])
+            reach = _site_reach(site, [(known[p], use) for p, use in own if p in known], bounds)
             chance = min(1.0, len(site.pattern.pieces) * reach**2 / 4)
             chances |= {response: chance for _, (response, _) in own}
     for kin in kins:
         rows = sum(len(response.axes) for response, _ in kin.uses)
         asked = sum(len(response.axes) * chances[response] for response, _ in kin.uses)
-        # Measured costs for one process in one shot, in nanoseconds.
-        faster = 3 * asked**2 + asked**3 / 15 < rows * (12 + rows / 30)
-        yield kin.covariance is not None and bool(kin.uses[0][0].owners) and faster
+        if kin.covariance is None:
+            faster = asked < _MOST_CANDIDATES * rows
+        else:
+            # Measured costs for one process in one shot, in nanoseconds.
+            faster = 3 * asked**2 + asked**3 / 15 < rows * (12 + rows / 30)
+        yield kin.can_be_lazy and bool(kin.uses[0][0].owners) and faster
 
 
 class _Plan:
@@ -158,7 +188,10 @@ class _Plan:
         self.slots = 0
         # By process: its first slot, the step from row to row, and each use's first row.
         self._drawn: dict[Hashable, tuple[int, int, dict[Use, int]]] = {}
-        self._lazy: dict[Hashable, tuple[int, _Kin]] = {}
+        # By process: its number, the number of its layout's first row, and its kin.
+        self._lazy: dict[Hashable, tuple[int, int, _Kin]] = {}
+        self._bounded: list[tuple[Bounded, range]] = []
+        self._bounded_rows = 0
         self._blocks: list[tuple[int, int]] = []
         self._matrices: dict[Layout, tuple[int, FloatArray]] = {}
         self._stored = 0
@@ -179,16 +212,27 @@ class _Plan:
         self.slots += source.rows * count
 
     def add_lazy(self, kin: _Kin) -> None:
-        assert kin.covariance is not None
-        if kin.layout not in self._matrices:
-            self._matrices[kin.layout] = self._stored, kin.covariance.ravel()
-            self._stored += kin.covariance.size
-        for process in kin.processes:
-            self._lazy[process] = len(self._blocks), kin
-            self._blocks.append((self._matrices[kin.layout][0], kin.layout.rows))
+        numbers = range(len(self._blocks), len(self._blocks) + len(kin.processes))
+        if kin.bounded is not None:
+            first, block = self._bounded_rows, (0, 0)
+            self._bounded.append((kin.bounded, numbers))
+            self._bounded_rows += kin.layout.rows
+        else:
+            assert kin.covariance is not None
+            if kin.layout not in self._matrices:
+                self._matrices[kin.layout] = self._stored, kin.covariance.ravel()
+                self._stored += kin.covariance.size
+            first, block = 0, (self._matrices[kin.layout][0], kin.layout.rows)
+        for number, process in zip(numbers, kin.processes, strict=True):
+            self._lazy[process] = number, first, kin
+            self._blocks.append(block)
 
     def tables(
-        self, sites: Sequence[Site], reads: _Reads, symptoms: Sequence[Sequence[int]]
+        self,
+        sites: Sequence[Site],
+        reads: _Reads,
+        bounds: _Bounds,
+        symptoms: Sequence[Sequence[int]],
     ) -> Tables:
         groups: dict[Hashable, list[int]] = {}
         reaches: dict[Hashable, float] = {}
@@ -198,8 +242,8 @@ class _Plan:
             lazy = [(*self._lazy[process], use) for process, use in own if process in self._lazy]
             lazy_reads.append(
                 [
-                    (process, axis, row)
-                    for process, kin, use in lazy
+                    (process, axis, first + row)
+                    for process, first, kin, use in lazy
                     for row, axis in enumerate(use[0].axes.tolist(), kin.layout.first_rows[use])
                 ]
             )
@@ -209,9 +253,9 @@ class _Plan:
                 pieces.append(len(site.pattern.pieces) if len(site.qubits) == 1 else 0)
                 terms.append(sorted(self._terms(drawn)))
                 # Noise is stationary, so the bound does not depend on when a site starts.
-                kinds = tuple(use[0] for _, _, use in lazy)
+                kinds = tuple(use[0] for *_, use in lazy)
                 if kinds not in reaches:
-                    reaches[kinds] = _site_reach(site, [read[1:] for read in lazy])
+                    reaches[kinds] = _site_reach(site, [read[2:] for read in lazy], bounds)
                 reach.append(reaches[kinds])
             groups[key].append(number)
         return Tables(
@@ -223,6 +267,7 @@ class _Plan:
             np.array(self._blocks, dtype=np.int64).reshape(-1, 2),
             np.concatenate([np.empty(0), *(matrix for _, matrix in self._matrices.values())]),
             *_ragged(symptoms),
+            joined(self._bounded),
         )
 
     def _terms(self, drawn: Iterable[tuple[Hashable, Use]]) -> Iterator[tuple[int, int]]:

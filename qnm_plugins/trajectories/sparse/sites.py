@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qnm_plugins.channels.channel import conjugated
-from qnm_plugins.channels.control import Control, Noise, duration_of, ideal_unitary, is_driven
-from qnm_plugins.channels.limits import neglected_error
+from qnm_plugins.channels.control import Control, Noise, ideal_unitary, is_driven
 from qnm_plugins.channels.paulis import transfer_matrix
 from qnm_plugins.channels.sequence import SecondOrder, second_order
+from qnm_plugins.device.accuracy import Watchman
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.engine import Engine
 from qnm_plugins.device.placement import Error, Placed, Placer, Run, control_of
 from qnm_plugins.device.program import Node, Repeat
 from qnm_plugins.device.schedule import Play, Window, is_virtual, schedule, to_seconds
 from qnm_plugins.support.checks import FloatArray
-from qnm_plugins.support.errors import InputError, warn_accuracy
+from qnm_plugins.support.errors import InputError
 
 # Rotations are added as vectors while their rms angles sum to no more than this, in radians.
 _SMALL_ANGLE = 0.3
@@ -80,7 +80,7 @@ class _SitePlacer(Placer):
         self.starts: dict[tuple[int, ...], int] = {}
         self.patterns: dict[Hashable, tuple[Pattern, Error | None, Run]] = {}
         self.averages: dict[tuple[Control, Hashable], SecondOrder] = {}
-        self.warned: set[str] = set()
+        self.watchman = Watchman(drawn=True)
 
     def wait(self, window: Window) -> None:
         self.starts.setdefault((window.qubit,), window.start)
@@ -132,7 +132,7 @@ class _SitePlacer(Placer):
             total, driven = total + angle, driven or drives
         controls = tuple(control_of(piece)[0] for piece in pieces)
         for control in dict.fromkeys(controls):
-            self.check(control, qubits)
+            self.watchman.check(control, self.engine.noise(qubits), self.average(control, qubits))
         return controls
 
     def average(self, control: Control, qubits: tuple[int, ...]) -> SecondOrder:
@@ -140,28 +140,3 @@ class _SitePlacer(Placer):
         if key not in self.averages:
             self.averages[key] = second_order(control, self.engine.noise(qubits))
         return self.averages[key]
-
-    def check(self, piece: Control, qubits: tuple[int, ...]) -> None:
-        """Warns, once for each kind, if a piece's errors rest on a poor assumption."""
-        average = self.average(piece, qubits)
-        error = average.channel.average_gate_error
-        if error < 1e-24:
-            return
-        what = f"{duration_of(piece):.3g} s on qubit {' and '.join(map(str, qubits))}"
-        if average.outside_share > 0.1 and "outside" not in self.warned:
-            self.warned.add("outside")
-            warn_accuracy(
-                f"{average.outside_share:.0%} of the error of {what} comes from outside the "
-                "measured band. Measure a wider band, or vary the table's below= and above=."
-            )
-        if "order" in self.warned or not any(map(is_driven, piece)):
-            return
-        missed = neglected_error(piece, self.engine.noise(qubits), 0.05 * error)
-        if error > 0.1 or abs(missed) > 0.05 * error:
-            self.warned.add("order")
-            warn_accuracy(
-                f"The error rotation of {what} is summed to first order, but the noise is too "
-                f"strong for that, or the pulses cancel that order: the average gate error is "
-                f"{error:.3g}, and higher orders add about {missed:.2g}. Check it with "
-                "memory='shot' in Aer or Cirq, which is exact."
-            )

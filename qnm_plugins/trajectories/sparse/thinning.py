@@ -1,9 +1,9 @@
 """The kernels that draw a block of shots' Pauli errors.
 
 A site's error has a probability of at most pieces·|θ|²/4. Part of θ is *drawn* in every shot. The
-rest is *lazy*: it is Gaussian, so it stays below a fixed bound, and it is drawn only at the sites
-that this bound makes candidates, given its values at the shot's earlier candidates. A candidate is
-then kept with the ratio of its true probability to the bound.
+rest is *lazy*: it is Gaussian, or tones and telegraphs, so it stays below a fixed bound, and it is
+drawn only at the sites that this bound makes candidates, jointly for all of a shot's. A candidate
+is then kept with the ratio of its true probability to the bound.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from numba import njit
 
 from qnm_plugins.channels.paulis import pauli_basis
+from qnm_plugins.trajectories.sparse.bounded import BoundedTables, add_bounded
 
 # A hazard that passes over a site once in 2e17 times.
 _CERTAIN = 40.0
@@ -32,6 +33,7 @@ class Tables(NamedTuple):
         terms: (axis, slot) for each drawn value that adds to a group's θ, in order of axis.
         reads: (process, axis, row) for each lazy value that adds to a site's θ.
         blocks: For each lazy process, the offset and the width of its matrix in `covariances`.
+            They are zero for those in `bounded`.
         symptoms: The bits that are flipped by X and Z on a site's last qubit, and then by X and Z
             on the first of two: four lists for each site.
     """
@@ -48,6 +50,7 @@ class Tables(NamedTuple):
     covariances: Any
     symptom_starts: Any
     symptoms: Any
+    bounded: BoundedTables
 
 
 class _Scratch(NamedTuple):
@@ -72,12 +75,13 @@ class _Scratch(NamedTuple):
     inverses: Any
     matrices: Any
     chances: Any
+    jumps: Any
 
 
 def draw_errors(rng: Any, tables: Tables, drawn: Any, most_reads: int, out: Any) -> None:
     """Flips the bits of each lane's errors in its row of the packed array `out`.
 
-    `drawn` has a row for each slot, and `most_reads` is the most that one lazy process has.
+    `drawn` has a row for each slot, and `most_reads` is the most that a lazy Gaussian has.
     """
     hazards = np.zeros((len(tables.pieces), len(out)))
     _fill_hazards(tables, drawn, np.zeros(len(out)), hazards)
@@ -94,6 +98,7 @@ def draw_errors(rng: Any, tables: Tables, drawn: Any, most_reads: int, out: Any)
         inverses=np.empty(most_reads),
         matrices=np.empty((5, 4, 4), dtype=complex),
         chances=np.empty(16),
+        jumps=np.empty(tables.bounded.most_jumps),
     )
     _thin(rng, tables, drawn, hazards, counts, sizes, scratch, out)
 
@@ -155,7 +160,8 @@ def _thin(
                 candidates, used = candidates + 1, used + sizes[group]
             wait -= hazard * left
 
-        _add_lazy(rng, tables, scratch)
+        add_bounded(rng, tables.bounded, wanted, latest, theta, scratch.jumps)
+        _add_gaussian(rng, tables, scratch)
 
         for candidate in range(candidates):
             site, group, first = found[candidate, 0], found[candidate, 1], found[candidate, 2]
@@ -180,9 +186,9 @@ def _thin(
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _add_lazy(rng: Any, tables: Tables, scratch: _Scratch) -> None:
+def _add_gaussian(rng: Any, tables: Tables, scratch: _Scratch) -> None:
     """Draws each process's wanted values, by the Cholesky factor of their covariance."""
-    _, theta, wanted, latest, factor, rows, normals, inverses, _, _ = scratch
+    _, theta, wanted, latest, factor, rows, normals, inverses, _, _, _ = scratch
     covariances = tables.covariances
     for process in range(len(latest)):
         entry, rank = latest[process], 0

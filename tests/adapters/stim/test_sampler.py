@@ -20,11 +20,11 @@ SURFACE = stim.Circuit.generated("surface_code:rotated_memory_x", distance=3, ro
 
 @pytest.fixture(params=["lazy", "factored", "followed"])
 def route(request, monkeypatch):
-    """Each way of drawing a Gaussian process in turn, whichever would be the fastest."""
+    """Each way of drawing a process in turn, whichever would be the fastest."""
     lazy = request.param == "lazy"
 
     def are_lazy(kins, *_):
-        return [lazy and kin.covariance is not None for kin in kins]
+        return [lazy and kin.can_be_lazy for kin in kins]
 
     monkeypatch.setattr(sparse, "_are_lazy", are_lazy)
     if request.param == "followed":
@@ -168,6 +168,7 @@ def test_shared_dephasing_commutes_with_an_exchange():
     assert sample(circuit, instant(dephasing=SLOW, **gate), 10_000).mean() > 0.01
 
 
+@pytest.mark.usefixtures("route")
 def test_a_telegraph_is_exact():
     amplitude, rate, time = 2000.0, 1500.0, 2.5e-4
     omega = math.sqrt((2 * math.pi * amplitude) ** 2 - rate**2)
@@ -179,10 +180,22 @@ def test_a_telegraph_is_exact():
     assert_rate(sample(ramsey(time, 2), instant(dephasing=telegraph + OU)), expected)
 
 
+@pytest.mark.usefixtures("route")
 def test_a_tone_gives_a_bessel_function():
     peak = 2 * math.sqrt(2) * 900 / 700 * math.sin(math.pi * 700 * 5e-4)
     flips = sample(ramsey(5e-4), instant(dephasing=qnm.Tone(frequency_hz=700, rms=900)))
     assert_rate(flips, (1 - special.j0(peak)) / 2)
+
+
+def test_tones_and_telegraphs_drawn_only_at_candidates_keep_their_correlations(monkeypatch):
+    hum = qnm.Tone(300, 900) + qnm.Tone(2000, 4e4) + qnm.Telegraph(400, 3e3)
+    device = DEVICE.replace(dephasing=hum, amplitude=qnm.Telegraph(0.03, 1e5))
+    found = []
+    for share in (2.0, 0.0):
+        monkeypatch.setattr(sparse, "_MOST_CANDIDATES", share)
+        events = sample(ramsey(6e-5, 2, pulses=1) * 2 + ramsey(9e-5, 2), device, 100_000)
+        found.append(np.hstack([events, events[:, :-2] & events[:, 2:]]))
+    assert_same_rates(*found)
 
 
 def test_slow_noise_drifts_under_a_repetition_period():
@@ -339,7 +352,7 @@ def test_warnings():
     circuit = stim.Circuit("X 0\nM 0\nDETECTOR rec[-1]")
     with pytest.warns(qnm.AccuracyWarning, match="outside the measured band"):
         sample(circuit, DEVICE.replace(dephasing=qnm.Tabulated([1.0, 10.0], [1.0, 1.0])), 1)
-    with pytest.warns(qnm.AccuracyWarning, match="first order"):
+    with pytest.warns(qnm.AccuracyWarning, match="too strong.*Aer or Cirq"):
         sample(circuit, DEVICE.replace(dephasing=qnm.QuasiStatic(3e4)), 1)
     with warnings.catch_warnings():
         warnings.simplefilter("error")

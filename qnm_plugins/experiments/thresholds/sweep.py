@@ -11,6 +11,7 @@ from qnm_plugins.experiments.executors import ExecutorLike, core_count, open_poo
 from qnm_plugins.experiments.thresholds.codes import GENERATED, Code, Family, family_of
 from qnm_plugins.experiments.thresholds.echoes import add_echoes
 from qnm_plugins.experiments.thresholds.identity import strong_id
+from qnm_plugins.experiments.thresholds.interference import check_interference
 from qnm_plugins.experiments.thresholds.results import Study, Sweep, gather, metadata
 from qnm_plugins.experiments.thresholds.sampling import Job, Limits, collect
 from qnm_plugins.experiments.thresholds.store import Totals, journal
@@ -91,6 +92,7 @@ def sweep(
     family = family_of(code, distances, rounds)
     study = Study(fingerprint(device), setting, family.name, family.rounds, memory, echoes, decoder)
     jobs = list(_jobs(study, family, devices, bool(depolarizing), progress))
+    check_interference(family.circuits[min(family.circuits)][0], setting, devices)
     if executor is None and limits.shots * sum(job.detectors for job in jobs) > _SMALL_SWEEP:
         executor = core_count()
     with open_pool(executor) as pool, journal(path) as (saved, save):

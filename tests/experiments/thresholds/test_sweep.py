@@ -1,5 +1,7 @@
 import math
 import pickle
+import re
+import warnings
 
 import numpy as np
 import pytest
@@ -170,6 +172,26 @@ def test_shot_memory_sees_shared_noise_and_agrees_for_white_noise():
     ]
     assert abs(apart[0]) < 4
     assert apart[1] > 5
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({}, "have 4 times the error.*too low.*qnm validate"),
+        ({"dephasing": None, "shared_dephasing": qnm.Tone(3e3, 1e6 / 29)}, "too high"),
+        ({"dephasing": qnm.White(10.0)}, None),
+        ({"dephasing": None}, None),
+        ({"two_qubit_error": 0.01}, None),
+    ],
+)
+def test_dephasing_that_is_correlated_between_two_qubit_gates_is_pointed_out(settings, message):
+    device = SLOW.replace(**settings)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        small_sweep(device, [0, 1, 2], distances=[3], max_shots=1)
+    said = [str(w.message) for w in caught if "correlated" in str(w.message)]
+    assert len(said) == bool(message)
+    assert all(re.search(message, text) for text in said)
 
 
 def test_what_the_sweep_does_not_vary_is_pointed_out():

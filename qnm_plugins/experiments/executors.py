@@ -155,8 +155,8 @@ def _connect(address: str) -> Any:
         import distributed
     except ImportError as error:
         raise InputError(
-            "Running on a Dask scheduler needs the 'cluster' extra. "
-            "Install it with: pip install 'qnm-plugins[cluster]'"
+            "Running on a Dask scheduler needs the 'cluster' extra. Run pip install '.[cluster]' "
+            "in a clone of qnm-plugins, or pip install 'dask[distributed]'."
         ) from error
     if not address.strip():
         raise invalid("The scheduler's address", "like 'tcp://HOST:8786'", address)

@@ -70,7 +70,7 @@ def test_an_absent_scheduler_is_reported(monkeypatch, silent_address):
 
 def test_the_missing_extra_is_named(monkeypatch, silent_address):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"qnm-plugins\[cluster\]"), open_pool(silent_address):
+    with pytest.raises(InputError, match=r"\.\[cluster\]. in a clone"), open_pool(silent_address):
         pass
 
 

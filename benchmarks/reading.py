@@ -7,12 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import qnm_plugins as qnm
-from benchmarks.harness import Growth, Row, measure_growth
-
-
-def rows() -> Iterator[Row]:
-    """Reading has no peer."""
-    return iter(())
+from benchmarks.harness import Growth, measure_growth
 
 
 def growth() -> Iterator[Growth]:

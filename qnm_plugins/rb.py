@@ -7,6 +7,7 @@ from qnm_plugins.experiments.rb.fitting import Fit, fit
 from qnm_plugins.experiments.rb.reading import read
 from qnm_plugins.experiments.rb.sequences import RandomSequence, random_sequences
 from qnm_plugins.experiments.rb.simulation import simulate
+from qnm_plugins.experiments.rb.table import write
 
 __all__ = [
     "Comparison",
@@ -19,4 +20,5 @@ __all__ = [
     "random_sequences",
     "read",
     "simulate",
+    "write",
 ]

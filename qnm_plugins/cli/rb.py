@@ -121,6 +121,7 @@ def command(
     from qnm_plugins.experiments.rb.comparison import RESOLUTION, compare
     from qnm_plugins.experiments.rb.fitting import checked_asymptote, fit
     from qnm_plugins.experiments.rb.simulation import simulate
+    from qnm_plugins.experiments.rb.table import write
     from qnm_plugins.plots.rb import MEASURED, rb_figure
 
     reading = {name: run.pop(name) for name in _OF_HARDWARE}
@@ -139,7 +140,7 @@ def command(
             raise InputError(f"Cannot write {save}: its folder does not exist. Create it first.")
         data = simulate(device, lengths or sweep.suitable_lengths(predicted), **run)
         if save is not None:
-            data.save(save)
+            write(data, save)
         fits = {"simulated": fit(data, asymptote=asymptote)}
     else:
         if lengths or save:

@@ -4,17 +4,22 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qnm_plugins.support.checks import FloatArray, invalid, one_of, whole
+from qnm_plugins.support.errors import warn_accuracy
 from qnm_plugins.support.files import PathLike, write_text
 from qnm_plugins.tables.files import check_version
-from qnm_plugins.tables.table import Column, Table
+from qnm_plugins.tables.table import Column, Table, simplified
 
 _T = TypeVar("_T")
+
+QUBIT = ("qubit", "qubits", "qubit index", "qubit id", "qubit label", "ion", "atom", "zone")
+# What labs call one of several repeats of a measurement, without case or punctuation.
+REPEAT = "seq(uence)?|randomi[sz]ation|sample|circuit|seed|run|rep(etitions?|eat|s)?|trials?|s|k"
 
 _SYNTHETIC = "origin: synthetic"
 
@@ -87,9 +92,13 @@ def measured(
     return values * (own or 1.0)
 
 
-def fractions(column: Column) -> FloatArray:
+def is_percent(column: Column) -> bool:
+    return column.unit in ("%", "percent")
+
+
+def fractions(column: Column, *, allow_blank: bool = False) -> FloatArray:
     """The column as fractions of one, also if its heading says that it is in per cent."""
-    return column.numbers() / (100 if column.unit in ("%", "percent") else 1)
+    return column.numbers(allow_blank=allow_blank) / (100 if is_percent(column) else 1)
 
 
 def labels(column: Column, meanings: Mapping[_T, str]) -> list[_T]:
@@ -107,7 +116,7 @@ def labels(column: Column, meanings: Mapping[_T, str]) -> list[_T]:
 
 def rows_of_qubit(table: Table, qubit: int | str | None) -> NDArray[np.bool_]:
     """Which rows belong to the chosen qubit. Different qubits are never pooled."""
-    column = table.find("qubit", "ion", "atom", "qubit index", "qubit id")
+    column = table.find(*QUBIT)
     if column is None:
         if qubit is not None:
             raise table.error(f"it has no column 'qubit' to find {qubit!r} in. Leave qubit out.")
@@ -145,18 +154,68 @@ def tallies(
 
 
 def shots_column(table: Table) -> Column | None:
-    names = ("shots", "n shots", "num shots", "number of shots", "total shots", "total")
-    return table.find(*names, "repetitions", "reps", "trials")
+    if column := table.find("shots", "n shots", "num shots", "number of shots", "total shots"):
+        return column
+    column = table.find("total", "repetitions", "reps", "trials")
+    return None if column is None or _is_serial(column) else column
 
 
-def shots_of(table: Table, given: int | None) -> FloatArray | None:
-    """Each row's shots, from the table or from the caller."""
-    column = shots_column(table)
+def shots_of(table: Table, given: int | None, column: Column | None = None) -> FloatArray | None:
+    """Each row's shots, from `column`, the table's own or the caller."""
+    column, given = (
+        column or shots_column(table),
+        given if given is None else whole("shots", given, 1),
+    )
     if column is None:
-        return None if given is None else np.full(len(table), float(whole("shots", given, 1)))
+        return None if given is None else np.full(len(table), float(given))
+    shots = column.whole_numbers(least=1)
     if given is not None:
-        raise table.error(f"it has the {column.label}, so leave shots out.")
-    return column.whole_numbers(least=1).astype(float)
+        column.refuse(shots != given, f"the {given} shots given", "Leave shots out.")
+    return shots.astype(float)
+
+
+def numbers_repeats(column: Column) -> bool:
+    """Whether the heading says that the column only tells the repeats of a measurement apart."""
+    pattern = f"({REPEAT})?(id|index|idx|no|number)?|unnamed0"
+    return bool(re.fullmatch(pattern, simplified(column.header)))
+
+
+def _is_serial(column: Column) -> bool:
+    """Whether the cells count up from 0 or 1."""
+    texts = set(column.texts())
+    return len(texts) > 1 and any(texts == {str(k + i) for k in range(len(texts))} for i in (0, 1))
+
+
+def warn_of_pooling(
+    table: Table, unread: Iterable[Column], places: Sequence[Any], remedy: str
+) -> None:
+    """Warns of each column that splits the rows into whole experiments at the same `places`."""
+    for column in unread:
+        if numbers_repeats(column):
+            continue
+        texts = column.texts()
+        values, cells = len(set(texts)), len(set(zip(texts, places, strict=True)))
+        is_setting = cells < len(table) or not _is_serial(column)
+        if 1 < values <= 20 and cells == values * len(set(places)) and is_setting:
+            warn_accuracy(
+                f"{table.source}: {column.label} is not read, so its {values} values are pooled "
+                f"as one experiment. {remedy}"
+            )
+
+
+def warn_of_settings(table: Table, unread: Iterable[Column], *kinds: Units) -> list[Column]:
+    """Warns of each column in one of these units that is not all zero, and returns the others."""
+    others = []
+    for column in unread:
+        has_unit = column.unit and any(units.factor(column.unit) for units in kinds)
+        if has_unit and column.is_numeric and np.nan_to_num(column.load_values()).any():
+            warn_accuracy(
+                f"{table.source}: {column.label} is not read, so the fit does not allow for it. "
+                "If it should be, give it one of the documented headings; if not, delete it."
+            )
+        else:
+            others.append(column)
+    return others
 
 
 def check_stamp(table: Table, kind: str, newest: int) -> bool:

@@ -1,4 +1,4 @@
-"""The `Data` value: what an RB experiment measured, and the file that it is saved in."""
+"""The `Data` value: what an RB experiment measured."""
 
 import re
 from dataclasses import dataclass, fields, replace
@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qnm_plugins.experiments.columns import write_stamped
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import FloatArray, invalid, read_only
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.files import PathLike
-
-KIND = "RB data"
-VERSION = 1
 
 _COLUMNS = ("lengths", "survival", "shots", "qubits", "interleaved")
 # Whole numbers pass through floats, which hold them exactly up to about 9e15.
@@ -107,19 +102,6 @@ class Data:
             raise InputError(f"These data hold no {kind} sequences. Choose the other kind.")
         columns = {name: getattr(self, name) for name in _COLUMNS}
         return replace(self, **{k: v[keep] for k, v in columns.items() if v is not None})
-
-    def save(self, path: PathLike) -> None:
-        """Writes a CSV file, from which `read` gives back an equal value."""
-        columns = {"length": self.lengths.tolist(), "survival": self.survival.tolist()}
-        if self.shots is not None:
-            columns["shots"] = self.shots.tolist()
-        if self.qubits is not None:
-            columns["qubit"] = ['"{}"'.format(label.replace('"', '""')) for label in self.qubits]
-        if self.interleaved.any():
-            columns["interleaved"] = self.interleaved.astype(int).tolist()
-        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-        notes = {"asymptote": self.asymptote, "pulses_per_clifford": self.pulses_per_clifford}
-        write_stamped(path, KIND, VERSION, rows, self.synthetic, notes=notes)
 
     def __len__(self) -> int:
         return len(self.lengths)

@@ -4,9 +4,9 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from qnm_plugins.experiments.rb.columns import Choice, Key, from_table
 from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.records import from_experiment, from_json
+from qnm_plugins.experiments.rb.table import Choice, Key, from_table
 from qnm_plugins.support import checks
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.files import PathLike
@@ -32,7 +32,7 @@ def read(
     its 0-based index.
 
     Args:
-        source: A table (text, ``.xlsx``, ``.npy``, ``.npz``), a file from `Data.save`, or
+        source: A table (text, ``.xlsx``, ``.npy``, ``.npz``), a file from `write`, or
             Quantinuum's JSON; or from qiskit-experiments an ``ExperimentData``, its ``data()``
             list, or that list saved as JSON.
         length_column: The number of Cliffords.

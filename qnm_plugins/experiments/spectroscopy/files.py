@@ -12,7 +12,7 @@ from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.files import PathLike
 from qnm_plugins.tables.reading import read_table
-from qnm_plugins.tables.table import Table
+from qnm_plugins.tables.table import Table, simplified
 
 _KIND = "decays"
 _VERSION = 1
@@ -26,22 +26,36 @@ _SEQUENCES = {
 _TIME = ("time", "t", "total time", "duration", "evolution time", "lock time", "sequence time")
 # Between π pulses, labs use these for the whole time, for the spacing and for half the spacing.
 _WAIT = ("tau", "τ", "delay", "wait", "wait time")
-_RABI = ("rabi", "rabi frequency", "rabi freq", "rabi rate", "lock frequency", "f_rabi")
+_RABI = (
+    "rabi",
+    "rabi frequency",
+    "rabi freq",
+    "rabi rate",
+    "lock frequency",
+    "f_rabi",
+    "Omega/2pi",
+    "Ω/2π",
+)
 _PULSES = ("pulses", "n pulses", "num pulses", "number of pulses", "pi pulses", "n pi")
 _HITS = ("survived", "successes", "counts", "count", "zeros", "n0", "counts0", "count0")
 _MISSES = ("failed", "failures", "ones", "n1", "counts1", "count1")
-_FRACTION = (
-    "survival",
-    "survival probability",
-    "probability",
-    "prob",
-    "p",
-    "population",
-    "p0",
-    "p1",
-)
+_FRACTION = ("survival", "survival probability", "probability", "prob", "p", "population")
+_ZERO = ("p0", "ground state population")
+_ONE = ("p1", "excited state population")
 _MEAN = ("coherence", "expectation", "expectation value", "contrast")
 _ERROR = ("standard error", "stderr", "std err", "error", "err", "sigma", "sem", "uncertainty")
+_KIND_OF_ROW = ("sequence", "kind", "type", "experiment", "protocol")
+_KNOWN = (
+    *_RABI,
+    *_PULSES,
+    *_KIND_OF_ROW,
+    *columns.QUBIT,
+    *_HITS,
+    *_MISSES,
+    *_FRACTION,
+    *_ZERO,
+    *_ONE,
+)
 
 
 def read(
@@ -88,6 +102,12 @@ def read(
     probes = []
     for row in rows.tolist():
         kind, count = sequences[row], pulses[row]
+        if kind == "spin_lock" and rabis[row] is None:
+            remedy = "Give it in a column 'rabi (kHz)', or as rabi_hz."
+            raise table.error(f"this spin lock has no Rabi frequency. {remedy}", row)
+        if kind == "cpmg" and count is None:
+            remedy = "Give it in a column 'pulses'."
+            raise table.error(f"this CPMG sequence has no number of π pulses. {remedy}", row)
         try:
             # A column of numbers holds 0 where another kind of sequence has no use for it.
             count = count if count or kind == "cpmg" else None
@@ -95,6 +115,14 @@ def read(
         except InputError as error:
             raise table.error(str(error), row) from None
     outcomes = {name: values[rows] for name, values in _outcomes(table, shots).items()}
+    # A detuning, a pulse's length or a phase that is passed over would bias the spectrum.
+    known = {simplified(name) for name in _KNOWN}
+    unread = [c for c in table.columns if c is not time and simplified(c.name) not in known]
+    unread = columns.warn_of_settings(table, unread, columns.TIME, columns.FREQUENCY, columns.ANGLE)
+    places = list(zip(sequences, times, rabis, pulses, strict=True))
+    columns.warn_of_pooling(
+        table, unread, places, "Give it a documented heading, or split the file."
+    )
     return Decays(tuple(probes), **outcomes, synthetic=synthetic)
 
 
@@ -130,7 +158,7 @@ def _optional(table: Table, name: str, given: Any, names: tuple[str, ...], load:
 def _sequences(table: Table, given: str | None, pulses: list[Any], rabis: list[Any]) -> list[str]:
     # A row with a drive and no pulses could be a Ramsey sequence or a spin lock.
     is_clear = all(n or (n == 0 and not rabi) for n, rabi in zip(pulses, rabis, strict=True))
-    column = table.find("sequence", "kind", "type", "experiment", "protocol")
+    column = table.find(*_KIND_OF_ROW)
     if column is not None:
         if given is not None:
             raise table.error(f"it has the {column.label}, so leave sequence out.")
@@ -156,7 +184,7 @@ def _outcomes(table: Table, given_shots: int | None) -> dict[str, Any]:
         if not total.all():
             raise table.error("this row has no shots. Delete it.", int(np.argmin(total)))
         return {"survival": tally[0] / total, "shots": total}
-    fraction = table.find(*_FRACTION)
+    fraction = table.find(*_FRACTION) or table.find(*_ZERO) or table.find(*_ONE)
     column = fraction or table.find(*_MEAN)
     if column is None:
         raise table.error(
@@ -167,8 +195,13 @@ def _outcomes(table: Table, given_shots: int | None) -> dict[str, Any]:
     survival = values if fraction else (1 + values) / 2
     remedy = "If it is in per cent, put (%) in its heading; if it holds counts, call it 'counts'."
     column.refuse(np.abs(survival - 0.5) > 1, "a fraction of one", remedy)
-    errors = table.find(*_ERROR)
-    sigma = columns.fractions(errors) * scale if errors else None
+    errors = table.find(*_ERROR, "yerr", *(f"{column.name} {word}" for word in _ERROR))
+    if errors and np.allclose(columns.fractions(errors) + survival, 1, atol=2e-3):
+        errors = None  # These are the failures.
+    sigma = None
+    if errors:
+        is_percent = columns.is_percent(errors) or columns.is_percent(column)
+        sigma = errors.numbers() * scale / (100 if is_percent else 1)
     # Error bars of √(p(1 − p)/shots) vanish at 0 and 1, and say no more than the shots do.
     if errors and sigma is not None and (shots is None or not _is_binomial(survival, sigma, shots)):
         errors.refuse(

@@ -1,6 +1,7 @@
 """Counts in tables."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -20,10 +21,19 @@ _KIND = "tomography counts"
 _VERSION = 1
 
 _PREPARATION = ("preparation", "prep", "prepared", "state", "initial state", "input", "input state")
-_BASIS = ("basis", "measurement", "measurement basis", "meas", "meas basis", "measure", "axis")
+_BASIS = (
+    "basis",
+    "measurement",
+    "measurement basis",
+    "meas",
+    "meas basis",
+    "measure",
+    "axis",
+    "observable",
+)
 _PREPARATIONS = {
-    "0": "0 zero +z z+ zp",
-    "1": "1 one -z z- zm",
+    "0": "0 zero g +z z+ zp",
+    "1": "1 one e -z z- zm",
     "+": "+ plus +x x+ xp",
     "+i": "+i i plusi +y y+ yp",
 }
@@ -35,6 +45,8 @@ _OUTCOMES = {"0": "0", "1": "1", "+1": "+ +1 plus", "-1": "- -1 minus"}
 _COUNT_NAMES = "{0} n{0} count{0} counts{0} outcome{0} {1}s n{1}s {2} n{2} count{2} counts{2}"
 _ZEROS = _COUNT_NAMES.format(0, "zero", "plus").split()
 _ONES = _COUNT_NAMES.format(1, "one", "minus").split()
+_ANGLE = ("angle", "theta", "θ", "rotation angle", "pulse angle", "gate angle", "pulse area")
+_PHASE = ("phase", "phi", "φ", "pulse phase", "gate phase", "drive phase")
 # Rows that differ only in such columns are repeats of one measurement.
 _REPEATS = {"", "run", "repeat", "rep", "batch", "index", "row", "id", "job", "jobid", "timestamp"}
 
@@ -67,12 +79,14 @@ def read(
     Returns:
         One `Counts` for each gate and duration, in the order of the file.
     """
-    table = _with_headings(read_table(path, sheet=sheet))
+    table = _with_bits(_with_headings(read_table(path, sheet=sheet)))
     synthetic = columns.check_stamp(table, _KIND, _VERSION)
     preparations = columns.labels(columns.required(table, *_PREPARATION), _PREPARATIONS)
     bases = columns.labels(columns.required(table, *_BASIS), _BASES)
     zeros, ones, outcome_columns = _outcomes(table, columns.shots_of(table, shots))
     gates = _gates(table, angle, rabi_hz, phase, time_unit, angle_unit)
+    angles = table.find(*_ANGLE), table.find(*_PHASE), table.find("z_angle")
+    columns.warn_of_settings(table, (c for c in table.columns if c not in angles), columns.ANGLE)
     snapshot = table.find("snapshot")
     names = snapshot.texts() if snapshot else [""] * len(table)
 
@@ -139,6 +153,13 @@ def _with_headings(table: Table) -> Table:
     return replace(table, columns=tuple(map(lowered, table.columns, first)), origin=origin)
 
 
+def _with_bits(table: Table) -> Table:
+    """Turns the eigenvalues +1 and −1 in headings into the outcomes 0 and 1."""
+    # Headings are matched without their signs, so "N(+1)" would pass for the outcome 1.
+    renamed = (replace(c, header=re.sub(r"\+ ?1(?!\d)", "0", c.header)) for c in table.columns)
+    return replace(table, columns=tuple(renamed))
+
+
 def _outcomes(
     table: Table, shots: FloatArray | None
 ) -> tuple[FloatArray, FloatArray, list[Column | None]]:
@@ -148,13 +169,6 @@ def _outcomes(
     mean = table.find("expectation", "expectation value", "expval")
     outcome, count = table.find("outcome", "result"), table.find("count", "counts")
     used = [zero, one, mean, outcome, count, table.find(*_ZEROS), table.find(*_ONES)]
-    for column in used:
-        # Headings are matched without their signs, so "N(+1)" would pass for the outcome 1.
-        if column and "+" in column.header:
-            raise table.error(
-                f"the {column.label} counts the eigenvalue +1, which is the outcome 0. Put 0 in "
-                "its heading in place of +1."
-            )
     used.append(columns.shots_column(table))
     if tally := columns.tallies(table, _ZEROS, _ONES, shots):
         return *tally, used
@@ -202,7 +216,7 @@ def _gates(
     if column := table.find(*names):
         durations = columns.measured(column, columns.TIME, time_unit, allow_blank=True)
         column.refuse(durations < 0, "zero or more")
-    turns = angles(angle, "angle", "theta", "rotation angle", "pulse area")
+    turns = angles(angle, *_ANGLE)
     if rabi_hz is not None:
         if turns is not None or np.isnan(durations).any():
             raise table.error("rabi_hz needs a duration in every row and no angle. Leave it out.")
@@ -214,7 +228,7 @@ def _gates(
         )
     axes, z_angles = (
         [0.0] * len(table) if values is None else values.tolist()
-        for values in (angles(phase, "phase", "phi"), angles(None, "z_angle"))
+        for values in (angles(phase, *_PHASE), angles(None, "z_angle"))
     )
     times = [None if math.isnan(time) else time for time in durations.tolist()]
     return list(zip(turns.tolist(), axes, z_angles, times, strict=True))

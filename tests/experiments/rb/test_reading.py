@@ -43,6 +43,14 @@ def read(tmp_path):
         ("length,0,1|2,99,1|2,98,2|200,80,20|200,75,25", {}, 100),
         ("length,seq 1,seq 2|2,.99,.98|200,.8,.75", {}, None),
         ("length,seq0,seq1,seq2|2,99,98,|200,80,,75", {"shots": 100}, 100),
+        ("length,mean,error|2,.99,.001|2,.98,.002|200,.8,.02|200,.75,.03", {}, None),
+        ("length,Bright,Dark|2,1,99|2,2,98|200,20,80|200,25,75", {}, 100),
+        ("length,P0,P1,P2|2,.99,.01,0|2,.98,.02,0|200,.8,.19,.01|200,.75,.24,.01", {}, None),
+        ("length,0,1|2,.99,.98|200,.8,.75", {}, None),
+        ("length,target,p1|2,0,.01|2,1,.98|200,1,.8|200,0,.25", {}, None),
+        ("length,target,p|2,0,.99|2,1,.98|200,1,.8|200,0,.75", {}, None),
+        ("length,repetitions,p|2,1,.99|2,2,.98|200,1,.8|200,2,.75", {}, None),
+        ("length,reps,shots,p|2,30,100,.99|2,30,100,.98|200,30,100,.8|200,30,100,.75", {}, 100),
         ("2 .99|2 .98|200 .8|200 .75", {}, None),
         ("2 .99 .98|200 .8 .75", {}, None),
         (
@@ -67,7 +75,11 @@ def test_arrays(tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["qubit,length,p|0,2,.99|1,2,.98|0,200,.8|1,200,.75", "length,q0,q1|2,.99,.98|200,.8,.75"],
+    [
+        "qubit,length,p|0,2,.99|1,2,.98|0,200,.8|1,200,.75",
+        "length,q0,q1|2,.99,.98|200,.8,.75",
+        "length,q0_survival,q1_survival|2,.99,.98|200,.8,.75",
+    ],
 )
 def test_qubits_are_told_apart(read, text):
     data = read(text)
@@ -84,9 +96,28 @@ def test_interleaved_rows(read, heading, no, yes):
     assert data.interleaved.tolist() == [False, True, False, True]
 
 
-def test_an_unread_column_that_splits_the_experiment_is_pointed_out(read):
-    with pytest.warns(qnm.AccuracyWarning, match="'day' is not read"):
-        read("length,p,day|2,.99,Mon|2,.98,Tue|200,.8,Mon|200,.75,Tue")
+@pytest.mark.parametrize("headings", ["reference,interleaved", "P_ref,P_int"])
+def test_interleaved_beside_reference(read, headings):
+    data = read(f"length,{headings}|2,.99,.98|200,.8,.75")
+    assert data == qnm.rb.Data(LENGTHS, SURVIVAL, interleaved=[False, True] * 2)
+
+
+def test_lengths_as_headings(read):
+    data = read("sequence,2,20,200|0,.99,.9,.8|1,.98,,.75")
+    assert data == qnm.rb.Data([2, 20, 200, 2, 200], [0.99, 0.9, 0.8, 0.98, 0.75])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("length,p,day|2,.99,Mon|2,.98,Tue|200,.8,Mon|200,.75,Tue", "'day' is not read"),
+        ("length,p,rabi|2,.99,50|2,.98,80|200,.8,50|200,.75,80", "'rabi' is not read"),
+        ("length,success" + "|2,1|200,0|200,1" * 9, "single shots"),
+    ],
+)
+def test_pooling_that_may_mislead_is_pointed_out(read, text, message):
+    with pytest.warns(qnm.AccuracyWarning, match=message):
+        read(text)
 
 
 @pytest.mark.parametrize(
@@ -94,6 +125,8 @@ def test_an_unread_column_that_splits_the_experiment_is_pointed_out(read):
     [
         ("x,survival|2,.99|200,.8", "length_column"),
         ("length,a,b|2,.99,.1|200,.8,.1", "survival_column"),
+        ("length,signal,error|2,.99,.001|200,.8,.02", "survival_column"),
+        ("length,survival,shots|2,99,128|200,80,128", "counts or percentages"),
         ("length,survived|2,99|200,80", "number of shots is missing"),
         ("length,survived,shots|2,101,100|200,80,100", "line 2.*whole count"),
         ("length,survival|2,99.5|200,80.5", "percent"),
@@ -136,7 +169,7 @@ def test_the_stored_sample_opens_whole_and_is_written_the_same(tmp_path):
         synthetic=True,
     )
     assert qnm.rb.read(STORED) == expected
-    expected.save(tmp_path / "rb.csv")
+    qnm.rb.write(expected, tmp_path / "rb.csv")
     assert (tmp_path / "rb.csv").read_text() == STORED.read_text()
 
 
@@ -148,7 +181,7 @@ def test_the_stored_sample_opens_whole_and_is_written_the_same(tmp_path):
 def test_saved_data_read_back_equal(tmp_path_factory, rows, shots, qubits):
     path = tmp_path_factory.getbasetemp() / "saved_rb.csv"
     data = qnm.rb.Data(*zip(*rows, strict=True), shots=shots, qubits=qubits)
-    data.save(path)
+    qnm.rb.write(data, path)
     assert qnm.rb.read(path) == data
 
 

@@ -60,6 +60,8 @@ def test_written_decays_come_back_equal(tmp_path):
         ("Run 7||t (s)\tcounts|1\t60|2\t50", {**ARE_LOCKS, "shots": 80, "encoding": "utf-16"}),
         ("tau,n0,n1|1,60,20|2,50,30", {**ARE_LOCKS, "time_unit": "s"}),
         ("time_s,survival (%),shots|1,75,80|2,62.5,80", ARE_LOCKS),
+        ("time_s,P0,P1,shots|1,0.75,0.25,80|2,0.625,0.375,80", ARE_LOCKS),
+        ("time_s,survival,error,shots|1,0.75,0.25,80|2,0.625,0.375,80", ARE_LOCKS),
         ("time_s,coherence,shots|1,0.5,80|2,0.25,80", ARE_LOCKS),
         ("time_s,p,err,shots|1,0.75,0.048,80|2,0.625,0.054,80", ARE_LOCKS),
         ("qubit,t_s,n0,n1|a,1,60,20|b,1,5,5|a,2,50,30", {**ARE_LOCKS, "qubit": "a"}),
@@ -67,6 +69,20 @@ def test_written_decays_come_back_equal(tmp_path):
 )
 def test_each_layout_gives_the_same_decays(read, content, options):
     assert read(content, **options) == LOCKS
+
+
+def test_error_bars_are_on_the_scale_of_the_survival(read):
+    decays = read("t (s),survival (%),survival_err|1,75,1|2,62,0.5", **ARE_LOCKS)
+    assert decays.standard_errors == pytest.approx((0.01, 0.005))
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["t (s),p,detuning (Hz)|1,0.7,5|2,0.6,5", "t (s),p,order|1,0.7,2|1,0.8,8|2,0.6,2|2,0.7,8"],
+)
+def test_a_setting_that_is_passed_over_is_pointed_out(read, content):
+    with pytest.warns(qnm.AccuracyWarning, match="is not read"):
+        read(content, sequence="echo")
 
 
 def test_a_column_of_pulses_says_what_was_played(read):

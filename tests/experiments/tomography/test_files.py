@@ -61,6 +61,8 @@ def test_written_counts_come_back_equal_even_if_repeated(tmp_path):
         ("Ion 2, Tuesday\n\n" + PLAIN.replace(",", ";"), {"encoding": "utf-8-sig"}),
         (text("State\tAxis\tN1\tShots", "{p}\t{b}\t{m}\t100"), {}),
         (text("prep,basis,0,1", "{p},{b},{n},{m}"), {}),
+        (text("prep,basis,-1,+1", "{p},{b},{m},{n}"), {}),
+        (text("prep,observable,N(+1)", "{p},{b},{n}"), {"shots": 100}),
         (text("prep;basis;P(0)", "{p};{b};{f}").replace(".", ","), {"shots": 100}),
         (text("prep,basis,p1 (%)", "{p},{b},{m}"), {"shots": 100}),
         (text("prep,basis,expectation", "{p},{b},{e:.2f}"), {"shots": 100}),
@@ -85,6 +87,11 @@ def test_a_workbook_holds_some_labels_as_numbers(tmp_path):
     assert tomography.read(tmp_path / "counts.xlsx", angle=math.pi) == (COUNTS,)
 
 
+def test_an_angle_that_is_passed_over_is_pointed_out(read):
+    with pytest.warns(qnm.AccuracyWarning, match="azimuth.* is not read"):
+        read(text("azimuth (deg),prep,basis,n0,n1", "90,{p},{b},{n},{m}"))
+
+
 def test_durations_give_the_angles(read):
     content = text("Time (µs),prep,basis,n0,n1", "10,{p},{b},{n},{m}\n25,{p},{b},{m},{n}")
     first, second = read(content, angle=None, rabi_hz=50e3)
@@ -102,7 +109,6 @@ def test_durations_give_the_angles(read):
         (PLAIN.replace(",48,", ",-48,"), {}, "line 2.*whole number"),
         (PLAIN, {"shots": 99}, "do not add up"),
         (text("prep,basis,p0", "{p},{b},{f}"), {}, "how often each outcome"),
-        (text("prep,basis,N(+1)", "{p},{b},{n}"), {"shots": 100}, "eigenvalue"),
         (text("prep,basis,outcome,count", "{p},{b},0,{n}\n{p},{b},-1,{m}"), {}, "1 or -1"),
         (text("t,prep,basis,n0,n1", "10,{p},{b},{n},{m}"), {}, "has no unit"),
         (text("t (ms),prep,basis,n0,n1", "1,{p},{b},{n},{m}"), {"time_unit": "us"}, "its own"),

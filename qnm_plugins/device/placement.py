@@ -108,6 +108,7 @@ class Placer:
         self.runs: dict[int, Run] = {qubit: [] for qubit in qubits}
         # Qubits whose last window in a loop is shortened afterwards, and so must not be cut.
         self.shortened: set[int] = set()
+        self.depth = 0
         # Controls are told apart by identity, so each entry keeps its run alive.
         self.known: dict[object, tuple[Channel | None, Run]] = {}
 
@@ -145,12 +146,15 @@ class Placer:
         if window.ticks > 0:
             _extend(run, window.ticks)
             return
+        # Virtual Zs may split the idle that is taken back.
+        left = window.ticks
         for index in range(len(run) - 1, -1, -1):
             piece = run[index]
-            if isinstance(piece, int):
-                left = piece + window.ticks
-                run[index : index + 1] = [left] if left > 0 else []
+            if left >= 0 or not (isinstance(piece, int) or is_virtual(piece)):
                 return
+            if isinstance(piece, int):
+                left += piece
+                run[index : index + 1] = [left] if left > 0 else []
 
     def play(self, play: Play, out: list[Placed]) -> None:
         qubits, control = play.qubits, play.control
@@ -219,14 +223,19 @@ class Placer:
 
         def one_pass(start: dict[int, Run]) -> list[Placed]:
             self.runs = {qubit: [] for qubit in entry} | {q: list(start[q]) for q in ended}
-            return self.place(loop.body)
+            self.depth += 1
+            placed = self.place(loop.body)
+            self.depth -= 1
+            return placed
 
         body = one_pass(entry)
         steady = self.runs
         differing = [qubit for qubit in ended if steady[qubit] != entry[qubit]]
         peeled = False
         if differing and count > 1:
-            if peeled := self.remembers or not self.shortened.isdisjoint(differing):
+            # An inner loop must choose alike in every outer pass, or those would end differently.
+            overlapped = self.shortened if self.depth else self.shortened.intersection(differing)
+            if peeled := self.remembers or bool(overlapped):
                 out += body
                 body = one_pass(steady)
             else:

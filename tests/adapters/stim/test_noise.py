@@ -241,6 +241,27 @@ def test_a_folded_code_idles_as_long_as_the_flattened_one(task, memory):
     assert flip_rates(folded) == pytest.approx(flip_rates(flat), rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("memory", "text"),
+    [
+        (
+            "gate",
+            "MR 0;REPEAT 3 {;TICK;REPEAT 2 {;TICK;MX 2;H 0;};CX 2 1;};"
+            "REPEAT 1 {;TICK;CZ 1 0;};M 0 1 2",
+        ),
+        ("run", "REPEAT 2 {;TICK;REPEAT 2 {;TICK;MX 0;MR 1;};MRY 0;S 1;};MX 1;TICK;M 0 1"),
+    ],
+)
+def test_nested_loops_neither_lose_nor_repeat_idle_time(memory, text):
+    device = DEVICE.replace(dephasing=qnm.White(1e-3), measure_time=30e-6, reset_time=7e-6)
+    circuit = stim.Circuit(text.replace(";", "\n"))
+    folded, flat = (
+        sum(sum(p) for _, p in channels(qnm.stim.add_noise(c, device, memory)))
+        for c in (circuit, circuit.flattened())
+    )
+    assert folded == pytest.approx(flat, rel=1e-5)
+
+
 def test_an_echo_has_the_reference_errors():
     device = qnm.Device(dephasing=qnm.OrnsteinUhlenbeck(500, 1e-3), rabi_hz=50e3)
     echo = "I[wait=50us] 0\nX 0\nI[wait=50us] 0"

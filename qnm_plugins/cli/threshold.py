@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from qnm_plugins.cli import options
 
@@ -135,6 +136,8 @@ def command(
             "Give DEVICE and --values to run a sweep, as in: qnm threshold device.toml --values "
             "1:100:7. Give neither, and --csv FILE, to report on a saved one."
         )
+    if device is None:
+        _refuse_sweep_options()
     from qnm_plugins.experiments.thresholds.store import read
     from qnm_plugins.experiments.thresholds.sweep import sweep
     from qnm_plugins.plots import thresholds as plots
@@ -161,6 +164,17 @@ def command(
         options.save_plot(plots.plot(sweeps), plot)
 
 
+def _refuse_sweep_options() -> None:
+    context = click.get_current_context()
+    for option in context.command.params:
+        source = context.get_parameter_source(option.name or "")
+        if source is ParameterSource.COMMANDLINE and option.name not in ("path", "plot", "as_json"):
+            raise click.UsageError(
+                f"{option.opts[0]} is for running a sweep, and selects nothing from a saved one. "
+                "Leave it out, or give DEVICE and --values."
+            )
+
+
 def _print(sweep: "Sweep") -> None:
     baseline = sweep.depolarizing
     others = {(p.distance, p.value): p.error_per_round for p in baseline.points} if baseline else {}
@@ -176,6 +190,7 @@ def _print(sweep: "Sweep") -> None:
         for value in sweep.values:
             click.echo(f"Λ at {value:.6g}: {sweep.suppression(value)}")
         click.echo()
+        click.echo("The threshold compares errors per d rounds, so Λ is still above 1 there.")
     click.echo(f"Threshold ({sweep.setting}): {sweep.threshold()}")
     if baseline is not None:
         click.echo(f"With depolarizing noise of equal error: {baseline.threshold()}")

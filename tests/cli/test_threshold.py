@@ -38,6 +38,7 @@ def test_a_sweep_with_its_threshold_and_plot_and_the_report_from_its_file():
     assert result.stderr == "The shots are in threshold.csv\nSaved the plot to sweep.svg\n"
     assert f"Threshold: {saved.threshold().value:.3g}" in Path("sweep.svg").read_text()
     assert run("--csv threshold.csv").stdout == result.stdout
+    assert "--memory is for running a sweep" in run("--memory shot", 2).stderr
 
 
 def test_curves_that_do_not_cross_give_a_message_and_no_number():

@@ -4,7 +4,6 @@ A chunk's size and seed depend only on how many shots its point already has, and
 in order. So the totals are the same for any number of workers, and however often a run is resumed.
 """
 
-import functools
 import threading
 import time
 from collections import deque
@@ -17,6 +16,7 @@ import stim
 
 from qnm_plugins.device.device import Device
 from qnm_plugins.experiments.executors import Pool
+from qnm_plugins.experiments.thresholds.notices import Notices, held_back
 from qnm_plugins.support.cache import BoundedCache
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
@@ -35,7 +35,7 @@ class _Samplers(threading.local):
     """Threads of one Dask worker must not share a decoder."""
 
     def __init__(self) -> None:
-        self.cache: BoundedCache[_Sample] = BoundedCache(_KEPT_SAMPLERS)
+        self.cache: BoundedCache[tuple[_Sample, list[str]]] = BoundedCache(_KEPT_SAMPLERS)
 
 
 _samplers = _Samplers()
@@ -90,6 +90,7 @@ def collect(
     seed: np.random.SeedSequence,
     pool: Pool,
     save: Callable[[sinter.TaskStats], None],
+    notices: Notices,
     progress: bool,
 ) -> None:
     """Adds to `totals`, which has an entry for each job, and passes each new chunk to `save`."""
@@ -117,8 +118,9 @@ def collect(
     at_once = _KEPT_SAMPLERS if any(job.device is not None for job in jobs) else len(jobs)
     with progress_bar(100, "Sampling", unit="%", show=progress) as bar:
         while group := [job for job in jobs if share(job) < 1][:at_once]:
-            for result in pool.map(_run, wave(group)):
+            for result, messages in pool.map(_run, wave(group)):
                 job = sent.popleft()
+                notices.give(job.metadata["value"], messages)
                 before = share(job)
                 # A chunk that was sent ahead of its point's last one is not needed.
                 if before < 1:
@@ -130,16 +132,21 @@ def collect(
                     shown = int(done)
 
 
-def _run(chunk: _Chunk) -> tuple[int, int, float]:
-    """The shots, the errors and the seconds of one chunk."""
+def _run(chunk: _Chunk) -> tuple[tuple[int, int, float], list[str]]:
+    """The shots, the errors and the seconds of one chunk, and the warnings of its sampler."""
     start, job = time.monotonic(), chunk.job
-    sample = _samplers.cache.get(job.strong_id, functools.partial(_compile, job))
+
+    def build() -> tuple[_Sample, list[str]]:
+        with held_back() as messages:
+            return _compile(job), messages
+
+    sample, messages = _samplers.cache.get(job.strong_id, build)
     batch = max(256, _LARGEST_BATCH // job.detectors)
     errors = sum(
         sample(min(batch, chunk.shots - first), child_seed(chunk.seed, first))
         for first in range(0, chunk.shots, batch)
     )
-    return chunk.shots, errors, time.monotonic() - start
+    return (chunk.shots, errors, time.monotonic() - start), messages
 
 
 def _compile(job: Job) -> _Sample:

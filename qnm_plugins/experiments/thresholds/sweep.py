@@ -12,6 +12,7 @@ from qnm_plugins.experiments.thresholds.codes import GENERATED, Code, Family, fa
 from qnm_plugins.experiments.thresholds.echoes import add_echoes
 from qnm_plugins.experiments.thresholds.identity import strong_id
 from qnm_plugins.experiments.thresholds.interference import check_interference
+from qnm_plugins.experiments.thresholds.notices import Notices, held_back
 from qnm_plugins.experiments.thresholds.results import Study, Sweep, gather, metadata
 from qnm_plugins.experiments.thresholds.sampling import Job, Limits, collect
 from qnm_plugins.experiments.thresholds.store import Totals, journal
@@ -28,6 +29,7 @@ _NUMBERS = (
 )
 # In shots times detectors: less work than this is done before processes would have started.
 _SMALL_SWEEP = 20_000_000
+_MOST_ECHOES = 1000
 
 
 def sweep(
@@ -83,6 +85,8 @@ def sweep(
         checks.whole("max_shots", max_shots, 1), checks.whole("max_errors", max_errors, 1)
     )
     echoes, root = checks.whole("echoes", echoes), root_seed(seed)
+    if echoes > _MOST_ECHOES:
+        raise checks.invalid("echoes", f"at most {_MOST_ECHOES}", echoes)
     if echoes and memory == "gate":
         warn_accuracy(
             "With memory='gate' the noise is forgotten at each pulse, so an echo cannot refocus "
@@ -91,14 +95,21 @@ def sweep(
     devices = _devices(device, setting, values)
     family = family_of(code, distances, rounds)
     study = Study(fingerprint(device), setting, family.name, family.rounds, memory, echoes, decoder)
-    jobs = list(_jobs(study, family, devices, bool(depolarizing), progress))
+    jobs: list[Job] = []
+    notices = Notices(setting)
+    with progress_bar(len(devices), "Adding noise", unit=" values", show=progress) as bar:
+        for value, swept in devices.items():
+            with held_back() as messages:
+                jobs += _jobs(study, family, value, swept, bool(depolarizing))
+            notices.give(value, messages)
+            bar.update()
     check_interference(family.circuits[min(family.circuits)][0], setting, devices)
     if executor is None and limits.shots * sum(job.detectors for job in jobs) > _SMALL_SWEEP:
         executor = core_count()
     with open_pool(executor) as pool, journal(path) as (saved, save):
         _check_saved(jobs, saved)
         totals = {job.strong_id: saved.get(job.strong_id, job.stats()) for job in jobs}
-        collect(jobs, totals, limits, root, pool, save, progress)
+        collect(jobs, totals, limits, root, pool, save, notices, progress)
     return gather(totals.values())[0]
 
 
@@ -151,26 +162,24 @@ def _depolarized(device: Device) -> Device:
 
 
 def _jobs(
-    study: Study, family: Family, devices: dict[float, Device], depolarizing: bool, progress: bool
+    study: Study, family: Family, value: float, device: Device, depolarizing: bool
 ) -> Iterator[Job]:
+    """The points at one value of the setting."""
     by_shot = study.memory == "shot"
-    with progress_bar(len(devices) * len(family.circuits), "Adding noise", show=progress) as bar:
-        for value, device in devices.items():
-            variants = [device, _depolarized(device)] if depolarizing else [device]
-            for distance, (ideal, rounds) in family.circuits.items():
-                circuit = add_echoes(ideal, device, study.echoes) if study.echoes else ideal
-                if study.echoes and circuit is ideal:
-                    warn_accuracy(
-                        f"No layer has an idle qubit and room for {study.echoes} π pulse(s), so "
-                        "no echo is played. Ask for fewer, or check the device's measure_time."
-                    )
-                for variant in variants:
-                    own = variant is device
-                    tags = metadata(study, not own, distance, value, rounds, ideal.num_observables)
-                    # The average of memory "shot", with which it is decoded, is memory "run".
-                    noisy = add_noise(circuit, variant, "run" if by_shot else study.memory)
-                    drawn = device if by_shot and own else None
-                    text = str(noisy) if drawn is None else to_text(circuit)
-                    name = strong_id(ideal, noisy, study.decoder, tags)
-                    yield Job(text, drawn, study.decoder, ideal.num_detectors, tags, name)
-                bar.update()
+    variants = [device, _depolarized(device)] if depolarizing else [device]
+    for distance, (ideal, rounds) in family.circuits.items():
+        circuit = add_echoes(ideal, device, study.echoes) if study.echoes else ideal
+        if study.echoes and circuit is ideal:
+            warn_accuracy(
+                f"No layer has an idle qubit and room for {study.echoes} π pulse(s), so no echo is "
+                "played. Ask for fewer, or check the device's measure_time."
+            )
+        for variant in variants:
+            own = variant is device
+            tags = metadata(study, not own, distance, value, rounds, ideal.num_observables)
+            # The average of memory "shot", with which it is decoded, is memory "run".
+            noisy = add_noise(circuit, variant, "run" if by_shot else study.memory)
+            drawn = device if by_shot and own else None
+            text = str(noisy) if drawn is None else to_text(circuit)
+            name = strong_id(ideal, noisy, study.decoder, tags)
+            yield Job(text, drawn, study.decoder, ideal.num_detectors, tags, name)

@@ -194,6 +194,16 @@ def test_dephasing_that_is_correlated_between_two_qubit_gates_is_pointed_out(set
     assert all(re.search(message, text) for text in said)
 
 
+def test_each_kind_of_warning_comes_once_with_its_value():
+    device = UNIFORM.replace(dephasing=qnm.White(1e3), readout_error=(1e-3, 2e-3))
+    with pytest.warns(qnm.AccuracyWarning) as caught:
+        small_sweep(device, [0.1, 3, 4], distances=[3], memory="shot", max_shots=1)
+    assert [str(warning.message)[:32] for warning in caught] == [
+        "At scale = 0.1: Stim flips a mea",
+        "At scale = 3: The noise is too s",
+    ]
+
+
 def test_what_the_sweep_does_not_vary_is_pointed_out():
     with pytest.warns(qnm.AccuracyWarning, match="stays as it is"):
         small_sweep(SLOW.replace(gate_times={"cx": 1e-5}), [1e-6], setting="two_qubit_time")
@@ -246,6 +256,7 @@ def test_the_correlated_decoder_is_better():
         ({"rounds": "d-3"}, "rounds at distance 3"),
         ({"memory": "all"}, "memory"),
         ({"decoder": "magic"}, "pymatching"),
+        ({"echoes": 10**8, "memory": "run"}, "at most 1000"),
         ({"max_shots": 0}, "max_shots"),
         ({"executor": [2]}, "executor"),
     ],

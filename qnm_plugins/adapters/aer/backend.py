@@ -39,6 +39,7 @@ class DeviceSimulator(AerSimulator):
             raise InputError("Both seed and seed_simulator are given. Keep one.")
         self._device = device
         self._root = None if seed is None else root_seed(seed)
+        self._streams_used = 0
         super().__init__(**aer_options)
         self._dt = checked_dt(getattr(aer_options.get("target"), "dt", None) if dt is None else dt)
 
@@ -144,8 +145,6 @@ class DeviceSimulator(AerSimulator):
         for key in ("noise_model", "method", "memory"):
             self._check_option(key, options.get(key))
         options["shots"] = whole("shots", options["shots"], 1)
-        seed = options.pop("seed_simulator")
-        root = root_seed(self._root if seed is None else whole("seed_simulator", seed))
         binds = binds or [{}] * len(circuits)
         if not isinstance(binds, list | tuple) or len(binds) != len(circuits):
             raise invalid("parameter_binds", "a list with one dict for each circuit", binds)
@@ -154,13 +153,22 @@ class DeviceSimulator(AerSimulator):
             for circuit, sweep in zip(map(checked_circuit, circuits), binds, strict=True)
             for point in _points(circuit, sweep)
         ]
+        seeds = self._seeds(options.pop("seed_simulator"), len(points))
         results = []
         with progress_bar(len(points), "Running", unit="circuit", show=len(points) > 1) as bar:
-            # Aer's own seeds for the circuits of a job overlap beyond 2113 shots.
-            for index, (circuit, point) in enumerate(points):
-                results.append(run(_assigned(circuit, point), child_seed(root, index), options))
+            for (circuit, point), seed in zip(points, seeds, strict=True):
+                results.append(run(_assigned(circuit, point), seed, options))
                 bar.update()
         return results
+
+    def _seeds(self, seed_simulator: int | None, count: int) -> list[np.random.SeedSequence]:
+        """A stream for each circuit of a job. Aer's own would overlap beyond 2113 shots."""
+        if seed_simulator is not None:
+            root, first = root_seed(whole("seed_simulator", seed_simulator)), 0
+        else:
+            root, first = root_seed(self._root), self._streams_used
+            self._streams_used += count
+        return [child_seed(root, first + index) for index in range(count)]
 
 
 def with_saves(

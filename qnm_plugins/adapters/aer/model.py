@@ -129,7 +129,7 @@ class DeviceNoiseModel(ChannelModel):
         job = sys._getframe(1).f_locals
         if "run_circuits" in job:
             names = {name for circuit in job["run_circuits"] for name in circuit.count_ops()}
-            method = job["run_options"].get("method") or job["self"].options.method
+            method = job["run_options"].get("method") or job["self"].options.method or ""
             self._expect(method, any(name.startswith("save_") for name in names))
             for circuit in job["run_circuits"]:
                 self._check(circuit)

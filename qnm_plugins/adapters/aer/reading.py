@@ -143,6 +143,11 @@ class _Reader:
             check_not_noisy(item)
             self.prepared.update(qubits)
             nodes.append(Operation(Mark(), qubits, item))
+        elif name == "roerror":
+            raise InputError(
+                "Aer runs no ReadoutError that stands in a circuit. Take it out, and give the "
+                "device a readout_error."
+            )
         elif name.startswith(("save_", "set_")) and type(operation).__module__.startswith(
             "qiskit_aer."
         ):

@@ -38,7 +38,8 @@ def simulator(
         device: What the circuits run on. A qubit's index is its position in ``circuit.qubits``.
         memory: "gate" or "run" as in `add_noise`, or "shot" for one trajectory of the noise through
             each whole shot.
-        seed: Fixes the result of every run that has no ``seed_simulator``.
+        seed: Fixes the results of the simulator's successive runs, each of which is new. Aer's
+            ``seed_simulator`` starts every run from the same point instead.
         repetition_period: With "shot", the seconds from the start of one shot to the next, over
             which slow noise drifts. By default shots are independent.
         dt: The length in seconds of the unit "dt". By default that of the option ``target``.
@@ -103,6 +104,11 @@ class ChannelSimulator(DeviceSimulator):
 
         def location(node: Error) -> Instruction:
             if node.channel not in locations:
+                if "stabilizer" in method and not node.channel.is_pauli:
+                    raise InputError(
+                        f"The method {method!r} takes only Pauli channels, and the noise on the "
+                        f"qubits {node.qubits} is none. Use a device with model='pauli' and no t1."
+                    )
                 error = aer_error(node.channel)
                 model.add_all_qubit_quantum_error(error, error.id)
                 locations[node.channel] = QuantumErrorLocation(error)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit_aer import AerSimulator
+from qiskit_aer import AerSimulator, QasmSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_aer.primitives import EstimatorV2
 
@@ -142,6 +142,14 @@ def test_further_errors_can_be_added():
     circuit = QuantumCircuit(1)
     circuit.x(0), circuit.measure_all()
     assert_frequencies(AerSimulator(noise_model=model), circuit, {"0": 0.3, "1": 0.7})
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_the_older_qasm_simulator_takes_the_model():
+    circuit = QuantumCircuit(1)
+    circuit.x(0), circuit.measure_all()
+    backend = QasmSimulator(noise_model=qnm.aer.noise_model(QUIET.replace(one_qubit_error=0.1)))
+    assert_frequencies(backend, circuit, {"0": 0.1, "1": 0.9})
 
 
 def test_aers_estimator_takes_the_model():

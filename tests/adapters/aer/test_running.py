@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from qiskit import QuantumCircuit, qasm2, transpile
-from qiskit.circuit import Gate, Parameter
+from qiskit.circuit import Gate, Instruction, Parameter
 from qiskit.circuit.classical import types
 from qiskit.primitives import BackendEstimatorV2, BackendSamplerV2
 from qiskit.quantum_info import SparsePauliOp
@@ -93,8 +93,10 @@ def test_seeds(memory):
         return np.array([result.get_memory(k) for k in range(2)]).astype(int)
 
     backend = qnm.aer.simulator(WHITE, memory, seed=5)
+    copied = pickle.loads(pickle.dumps(backend))
     first, following = shots(backend), shots(backend, seed_simulator=6)
-    assert (shots(pickle.loads(pickle.dumps(backend))) == first).all()
+    assert (shots(copied) == first).all()
+    assert (shots(backend) == first).mean() < 0.7
     assert (shots(qnm.aer.simulator(WHITE, memory, seed_simulator=5)) == first).all()
     # Aer's own seeds make each of these pairs equal.
     assert (first[0, 1:] == following[0, :-1]).mean() < 0.7
@@ -134,6 +136,7 @@ def test_the_circuit_is_left_unchanged_and_never_gets_noise_twice(way):
         (lambda c: c.delay(c.add_stretch("gap"), 0), "expression"),
         (lambda c: c.add_input("given", types.Bool()), "given"),
         (lambda c: c.cx(0, 1), "two_qubit_time"),
+        (lambda c: c.append(Instruction("roerror", 0, 0, [])), "readout_error"),
     ],
 )
 def test_what_cannot_get_its_noise_is_refused(way, add, message):
@@ -155,6 +158,10 @@ def test_what_cannot_get_its_noise_is_refused(way, add, message):
         (lambda: qnm.aer.simulator(QUIET, seed=1, seed_simulator=1), "Keep one"),
         (lambda: qnm.aer.simulator(QUIET, shot=5), "Did you mean 'shots'"),
         (lambda: qnm.aer.simulator(QUIET, noise_model=qnm.aer.noise_model(QUIET)), "device"),
+        (
+            lambda: qnm.aer.simulator(DEVICE, method="stabilizer").run(swept(), [POINTS]),
+            "model='pauli'",
+        ),
         (lambda: qnm.aer.add_noise(swept(), QUIET), "no value"),
         (lambda: qnm.aer.add_noise(QuantumCircuit(1), QUIET, "shot"), "qnm.aer.simulator"),
         (lambda: qnm.aer.add_noise("h q[0];", QUIET), "QuantumCircuit"),

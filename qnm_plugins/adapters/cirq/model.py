@@ -1,5 +1,6 @@
 """The noise model, and `add_noise`."""
 
+import dataclasses
 import math
 import sys
 from collections.abc import Iterable, Sequence
@@ -57,6 +58,18 @@ def add_noise(
     return cirq.Circuit([moment for layer in layers for moment in layer], tags=circuit.tags)
 
 
+@dataclasses.dataclass(frozen=True)
+class _Placement:
+    """Puts the noise into moments that hold no symbols."""
+
+    device: Device
+    memory: str
+
+    def __call__(self, moments: Sequence[cirq.Moment], indices: QubitIndices) -> Layers:
+        placed = place_noise(read(moments, indices), self.device, self.memory, indices.values())
+        return Writer(engine_of(self.device), indices).layers(placed)
+
+
 @cirq.value_equality
 class DeviceNoiseModel(cirq.NoiseModel):
     """What `noise_model` returns."""
@@ -90,16 +103,13 @@ class DeviceNoiseModel(cirq.NoiseModel):
         if not moments:
             return []
         indices = self._numbered(set(system_qubits).union(*(moment.qubits for moment in moments)))
+        place = _Placement(self._device, self._memory)
         if not any(map(cirq.is_parameterized, moments)):
-            return self._place(moments, indices)
+            return place(moments, indices)
         for moment in moments:
             for operation in moment:
                 refuse_noisy(operation)
-        return deferred_layers(moments, indices, self._place)
-
-    def _place(self, moments: Sequence[cirq.Moment], indices: QubitIndices) -> Layers:
-        placed = place_noise(read(moments, indices), self._device, self._memory, indices.values())
-        return Writer(engine_of(self._device), indices).layers(placed)
+        return deferred_layers(moments, indices, place)
 
     def _measurement_key_names_(self) -> frozenset[str]:
         # Without a key, the density-matrix simulator cuts a circuit at measurements and symbols,

@@ -48,7 +48,7 @@ class _Reader:
 
     def layers(self, moments: Iterable[cirq.Moment], qubits: tuple[int, ...] | None) -> list[Node]:
         nodes: list[Node] = []
-        for moment in moments:
+        for moment in _rejoined(moments):
             # A loop of unknown length holds up every qubit, so the rest of its moment goes first.
             for operation in sorted(moment.operations, key=_is_open_loop):
                 nodes += self.nodes(operation)
@@ -131,6 +131,20 @@ def loop_condition(loop: cirq.CircuitOperation) -> cirq.Condition:
     return loop._mapped_repeat_until
 
 
+def _rejoined(moments: Iterable[cirq.Moment]) -> list[cirq.Moment]:
+    """Undoes how `cirq.final_density_matrix` gives each qubit of a measurement its own moment."""
+    joined: list[cirq.Moment] = []
+    for moment in moments:
+        if joined and moment and all(_is_dephased_measurement(op.gate) for op in moment):
+            last = joined[-1]
+            same_keys = cirq.measurement_key_objs(moment) <= cirq.measurement_key_objs(last)
+            if same_keys and not last.operates_on(moment.qubits):
+                joined[-1] = cirq.Moment(*last, *moment)
+                continue
+        joined.append(moment)
+    return joined
+
+
 def _is_open_loop(operation: cirq.Operation) -> bool:
     bare = operation.untagged
     return isinstance(bare, cirq.CircuitOperation) and bare.repeat_until is not None
@@ -156,7 +170,7 @@ def _is_noise(operation: cirq.Operation) -> bool:
     )
 
 
-def _is_dephased_measurement(gate: cirq.Gate) -> bool:
+def _is_dephased_measurement(gate: cirq.Gate | None) -> bool:
     """Whether it is what `cirq.final_density_matrix` puts in place of a measurement."""
     if not isinstance(gate, cirq.KrausChannel) or not cirq.is_measurement(gate):
         return False

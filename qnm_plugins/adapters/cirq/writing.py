@@ -79,8 +79,8 @@ class Writer:
         arms = (branch.source, (Unless(branch.source),))
         for body, conditions in zip(branch.bodies, arms, strict=True):
             for operation in self.operations(body):
-                controlled = cirq.ClassicallyControlledOperation(operation.untagged, conditions)
-                yield controlled.with_tags(*operation.tags)
+                # Tags stay inside: around it, they would hide a change of scope from its keys.
+                yield cirq.ClassicallyControlledOperation(operation, conditions)
 
     def measurement(self, node: Operation, action: Measure) -> Iterator[cirq.Operation]:
         source, gate = node.source, node.source.gate

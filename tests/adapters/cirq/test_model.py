@@ -95,6 +95,15 @@ def test_a_measurement_elsewhere_does_not_cut_or_drop_an_idle_window():
     assert_same(cirq.final_density_matrix(circuit, noise=model, dtype=np.complex128), expected)
 
 
+def test_final_density_matrix_measures_the_qubits_of_one_measurement_together():
+    model = qnm.cirq.noise_model(make_device(t1=1e-3, measure_time=3e-4))
+    flipped = cirq.Circuit(cirq.X.on_each(A, B))
+    assert_same(
+        cirq.final_density_matrix(flipped + cirq.M(A, B), noise=model, dtype=np.complex128),
+        np.diag(np.diag(exact(model).simulate(flipped).final_density_matrix)),
+    )
+
+
 @pytest.mark.parametrize("simulator", [cirq.Simulator, cirq.DensityMatrixSimulator])
 def test_both_simulators_draw_each_repetition_anew(simulator):
     device = make_device(dephasing=qnm.White(500.0), pulse_time=1e-9, rabi_hz=None)
@@ -138,6 +147,21 @@ def test_a_noisy_circuit_with_symbols_resolves_in_steps_and_samples_at_once():
         assert_rate(result.measurements["m"], 0.1 + 0.9 * math.exp(-result.params["t"] / 100))
 
 
+def test_a_noisy_circuit_with_symbols_is_a_value_whose_keys_can_change():
+    feedback = cirq.X(B).with_classical_controls("k")
+    ideal = cirq.Circuit(cirq.X(A) ** T, cirq.measure(A, key="k"), feedback, cirq.M(B, key="m"))
+    noisy = qnm.cirq.add_noise(ideal, make_device())
+    assert pickle.loads(pickle.dumps(noisy)) == noisy != qnm.cirq.add_noise(ideal, DEVICE)
+    with pytest.raises(qnm.InputError, match="resolve_parameters"):
+        cirq.to_json(noisy)
+    for change in (
+        lambda c: cirq.with_measurement_key_mapping(c, {"k": "other"}),
+        lambda c: cirq.with_key_path_prefix(c, ("outer",)),
+        lambda c: cirq.Circuit(cirq.CircuitOperation(c.freeze()).repeat(2, ["a", "b"])),
+    ):
+        assert exact().run(change(noisy), {"t": 1}) == exact().run(change(ideal), {"t": 1})
+
+
 def test_subcircuits_equal_their_unrolled_form():
     inner = cirq.FrozenCircuit(cirq.X(C) ** T, cirq.CZ(C, B), wait(B, seconds=1e-5))
     loop = cirq.CircuitOperation(inner, 2, qubit_map={C: A}, param_resolver={"t": 0.3})
@@ -179,6 +203,8 @@ def test_a_controlled_gate_gets_its_noise_and_a_skipped_one_idles(bit):
     assert_same(cirq.final_density_matrix(circuit, noise=model, dtype=np.complex128), expected)
     renamed = cirq.with_measurement_key_mapping(circuit.with_noise(model), {"m": "other"})
     assert_same(final_state(renamed), expected)
+    scoped = cirq.CircuitOperation(renamed.freeze(), parent_path=("inner",))
+    assert_same(final_state(cirq.Circuit(cirq.measure(B, key="other"), scoped)), expected)
 
 
 def test_the_callers_noise_and_virtual_operations_stay_as_they_are():

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from qnm_plugins.cli import options
-from qnm_plugins.support.errors import AccuracyWarning
+from qnm_plugins.support.errors import AccuracyWarning, InputError
 
 _JSON_VERSION = 1
 
@@ -98,7 +98,12 @@ _REPORTED = ("gate_error", "interval", "p_value", "r_hat", "effective_samples", 
 def _predicted(device: Any, qubit: int, angle: float, phase: float, duration: float | None) -> Any:
     if angle:
         return device.pulse_channel(angle, phase, duration=duration, qubit=qubit)
-    return device.idle_channel(duration or 0.0, qubit=qubit)
+    if duration is None:
+        raise InputError(
+            "An idle's error cannot be predicted without its duration. Add a column "
+            "'duration (s)', or leave the device out."
+        )
+    return device.idle_channel(duration, qubit=qubit)
 
 
 def _echo(rows: list[dict[str, Any]], predicted: bool) -> None:

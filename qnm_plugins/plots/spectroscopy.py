@@ -53,7 +53,12 @@ def _draw_decays(axes: Any, decays: Decays, rows: Sequence[int], fit: Fit) -> No
             ]
             axes.plot([p.time for p in line], fit.survival(line), color=colors[k], linewidth=0.8)
     title = "Spin locking" if is_lock else "Ramsey, echo and CPMG"
-    axes.set(xscale="log", xlabel="Time (s)", ylabel="Survival", title=title)
+    timed = [decays.probes[row].time for row in rows if decays.probes[row].time]
+    if timed and max(timed) > 30 * min(timed):
+        axes.set_xscale("log")
+    else:
+        axes.ticklabel_format(axis="x", scilimits=(-2, 3))
+    axes.set(xlabel="Time (s)", ylabel="Survival", title=title)
     axes.legend(fontsize="small")
 
 

@@ -52,3 +52,9 @@ def test_a_mistake_is_one_line(run):
     assert result.exit_code == 1
     assert result.stderr.count("\n") == 1
     assert "leave angle out" in result.stderr
+
+
+def test_an_idle_of_unknown_length_is_not_predicted_to_be_perfect(run):
+    idle = qnm.tomography.simulate(qnm.load_device("device.toml").idle_channel(1e-3), 100, 1)
+    qnm.tomography.write(idle, "counts.csv")
+    assert "without its duration" in run("device.toml --method linear").stderr

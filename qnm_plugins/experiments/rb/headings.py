@@ -21,6 +21,7 @@ TARGET = "(expected|target|ideal)(state|outcome|output|result|bit)?|finalstate"
 _COUNT = "counts?|n|num|number(of)?|shots"
 _FRACTION = "p|pr|prob(ability)?|probs|probabilities|pop(ulation)?|fraction|frac|rate"
 _STATE = "(ground|excited|excitation|bright|dark|zeros?|ones?|[ge01])(state)?"
+_SIGNED = "(sigma|σ)?z|expectation(value)?|expval|polari[sz]ation|contrast"
 _MEAN = "mean|average|avg"
 _WORDS: dict[Meaning, str] = {
     "survival": "survival|survived|surv|success(es)?|correct|(sequence)?fidelity",
@@ -77,6 +78,8 @@ def find_outcomes(table: Table, rest: list[Column]) -> Outcomes:
             return Outcomes(columns[:1], meaning, columns[1])
         if columns:
             break
+    if len(signed := [column for column in numeric if is_signed(column)]) == 1:
+        return Outcomes(signed, "either")
     raise table.error(
         "its headings do not say which one column holds the outcome. Name it with survival_column= "
         f"or failure_column= (--survival-column, --failure-column), from {table.listing()}."
@@ -108,8 +111,13 @@ def is_interleaved(column: Column) -> bool | None:
     return None
 
 
+def is_signed(column: Column) -> bool:
+    """Whether it holds 2P − 1, which decays to 0, and not a probability P."""
+    return _names(_SIGNED, column.name)
+
+
 def is_fraction(column: Column) -> bool:
-    return is_percent(column) or _says(column, _FRACTION)
+    return is_percent(column) or is_signed(column) or _says(column, _FRACTION)
 
 
 def is_counted(column: Column) -> bool:

@@ -1,4 +1,4 @@
-"""`read`: RB data from a file or from qiskit-experiments."""
+"""`read`: RB data from a file, qiskit-experiments or Cirq."""
 
 import os
 from dataclasses import replace
@@ -34,7 +34,7 @@ def read(
     Args:
         source: A table (text, ``.xlsx``, ``.npy``, ``.npz``), a file from `write`, or
             Quantinuum's JSON; or from qiskit-experiments an ``ExperimentData``, its ``data()``
-            list, or that list saved as JSON.
+            list, or that list saved as JSON; or Cirq's ``RandomizedBenchMarkResult``.
         length_column: The number of Cliffords.
         survival_column: Counts, fractions or percentages of the expected outcome. A list names
             several columns, one for each sequence.

@@ -1,4 +1,4 @@
-"""RB data from nested records: Quantinuum's JSON and the results of qiskit-experiments."""
+"""RB data from nested records: Quantinuum's JSON, and results of qiskit-experiments and Cirq."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -22,7 +22,7 @@ class _Row(NamedTuple):
 
 def from_json(document: Any) -> Data:
     if isinstance(document, list):
-        return _data(_circuit_rows(document, None))
+        return _data(_circuit_rows(document, {}))
     if isinstance(document, dict) and "survival" in document:
         return _data(_quantinuum_rows(document))
     raise InputError(
@@ -32,13 +32,18 @@ def from_json(document: Any) -> Data:
 
 
 def from_experiment(source: Any) -> Data:
-    """From an ``ExperimentData`` or its ``data()``, without importing qiskit-experiments."""
+    """From the results of qiskit-experiments or Cirq, without importing either."""
+    if hasattr(source, "pauli_error") and hasattr(source, "data"):
+        return Data(*zip(*source.data, strict=True))
     if isinstance(source, list):
-        return _data(_circuit_rows(source, None))
-    if not hasattr(source, "child_data"):
-        must_be = "a file name, or an ExperimentData of qiskit-experiments or its data()"
-        raise invalid("source", must_be, source)
-    return _data(_experiment_rows(source.block_for_results()))
+        return _data(_circuit_rows(source, {}))
+    if not hasattr(source, "block_for_results"):
+        raise InputError(
+            "source must be a file name, an ExperimentData of qiskit-experiments or its data(), or "
+            f"Cirq's RandomizedBenchMarkResult, but is a {type(source).__name__}. For arrays, use "
+            "qnm.rb.Data(lengths, survival)."
+        )
+    return _data(_circuit_rows(source.block_for_results().data(), source.metadata))
 
 
 def _data(found: Iterator[_Row]) -> Data:
@@ -80,38 +85,72 @@ def _quantinuum_rows(document: dict[str, Any]) -> Iterator[_Row]:
                 yield _Row(length, int(count), shots, qubit)
 
 
-def _experiment_rows(experiment: Any) -> Iterator[_Row]:
-    """A parallel or batch experiment holds one child for each of its parts."""
-    children = experiment.child_data()
-    for child in children:
-        yield from _experiment_rows(child)
-    if not children:
-        qubits = experiment.metadata.get("physical_qubits", ())
-        yield from _circuit_rows(experiment.data(), str(qubits[0]) if len(qubits) == 1 else None)
-
-
-def _circuit_rows(results: list[Any], qubit: str | None) -> Iterator[_Row]:
+def _circuit_rows(results: list[Any], about: Mapping[str, Any]) -> Iterator[_Row]:
+    """`about` is the metadata of the whole experiment, if they are at hand."""
+    parts: dict[tuple[str | None, bool], tuple[int, ...]] = {}
     for index, result in enumerate(results):
         name = f"result {index}"
-        metadata = _mapping(f"The metadata of {name}", _mapping(name, result).get("metadata"))
-        if "composite_index" in metadata:
-            raise InputError(
-                "These results are of a parallel or batch experiment. Build it with "
-                "flatten_results=False, run it with its analysis, and pass the ExperimentData."
+        metadata = _mapping(name, result).get("metadata")
+        counts = _mapping(f"The counts of {name}", result.get("counts")).items()
+        tally = [(str(bits), checks.whole(f"Each count of {name}", n)) for bits, n in counts]
+        for path, row in _parts(name, metadata, tally, about, ()):
+            # Reference sequences of one qubit may be pooled, but gates and unknown qubits not.
+            is_unique = row.interleaved or row.qubit is None
+            if is_unique and parts.setdefault((row.qubit, row.interleaved), path) != path:
+                raise InputError(
+                    "These results hold several experiments that cannot be told apart by their "
+                    "qubit. Pass the results of one: with flatten_results=False, a child_data()."
+                )
+            yield row
+
+
+def _parts(
+    name: str,
+    metadata: Any,
+    counts: list[tuple[str, int]],
+    about: Mapping[str, Any],
+    path: tuple[int, ...],
+) -> Iterator[tuple[tuple[int, ...], _Row]]:
+    """One circuit's row for each part of a parallel or batch experiment, with the part's place."""
+    metadata = _mapping(f"The metadata of {name}", metadata)
+    if "composite_index" not in metadata:
+        yield path, _row(name, metadata, counts, about.get("physical_qubits", ()))
+        return
+    try:
+        parts = []
+        for k, place in enumerate(metadata["composite_index"]):
+            own, marginal = {}, counts
+            if "composite_clbits" in metadata:
+                own = {"physical_qubits": list(metadata["composite_qubits"][k])}
+                # Qiskit writes bit 0 last.
+                bits = [-1 - bit for bit in reversed(metadata["composite_clbits"][k])]
+                marginal = [
+                    ("".join(key.replace(" ", "")[b] for b in bits), n) for key, n in counts
+                ]
+            own = (
+                about["component_metadata"][place]
+                if "component_metadata" in about
+                else own or about
             )
-        if metadata.get("group") != "Clifford":
-            raise InputError(
-                f"The metadata of {name} are not those of StandardRB or InterleavedRB."
-            )
-        counts = {"0": 0, "1": 0}
-        for outcome, count in _mapping(f"The counts of {name}", result.get("counts")).items():
-            if outcome not in counts:
-                raise InputError(f"{name} has the outcome {outcome!r}. {_ONE_QUBIT_ONLY}")
-            counts[outcome] = checks.whole(f"Each count of {name}", count)
-        yield _Row(
-            checks.whole(f"The xval of {name}", metadata.get("xval")),
-            counts["0"],
-            checks.whole(f"The sum of the counts of {name}", sum(counts.values()), least=1),
-            qubit,
-            metadata.get("interleaved", False),
-        )
+            parts.append((metadata["composite_metadata"][k], marginal, own, (*path, int(place))))
+    except (LookupError, TypeError, ValueError, OverflowError):
+        raise InputError(f"The metadata of {name} do not fit its counts. Save it again.") from None
+    for part in parts:
+        yield from _parts(name, *part)
+
+
+def _row(
+    name: str, metadata: Mapping[str, Any], counts: list[tuple[str, int]], qubits: Any
+) -> _Row:
+    if metadata.get("group") != "Clifford":
+        raise InputError(f"The metadata of {name} are not those of StandardRB or InterleavedRB.")
+    for outcome, _ in counts:
+        if outcome not in ("0", "1"):
+            raise InputError(f"{name} has the outcome {outcome!r}. {_ONE_QUBIT_ONLY}")
+    return _Row(
+        checks.whole(f"The xval of {name}", metadata.get("xval")),
+        sum(count for outcome, count in counts if outcome == "0"),
+        checks.whole(f"The sum of the counts of {name}", sum(n for _, n in counts), least=1),
+        str(qubits[0]) if len(qubits) == 1 else None,
+        checks.instance("interleaved", metadata.get("interleaved", False), bool, "true or false"),
+    )

@@ -186,6 +186,7 @@ def _fractions(
 ) -> FloatArray:
     """The outcome columns side by side as fractions, with NaN for an empty cell."""
     values = np.column_stack([shared.fractions(c, allow_blank=len(columns) > 1) for c in columns])
+    values = np.where([headings.is_signed(column) for column in columns], (1 + values) / 2, values)
     filled, first = values[~np.isnan(values)], columns[0]
     if not filled.size:
         raise table.error(f"{first.label} is empty. Choose another column.")

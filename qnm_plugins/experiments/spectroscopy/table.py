@@ -1,6 +1,7 @@
 """Fitting a non-negative table, with no model."""
 
 import math
+from collections import Counter
 
 import numpy as np
 from scipy.optimize import nnls
@@ -124,6 +125,10 @@ def _choose_nodes(problem: Problem) -> FloatArray:
     seen = np.flatnonzero((problem.rough_exponents()[1] > 0) & (filters.frequency > 0))
     seen = seen[np.argsort(filters.frequency[seen], kind="stable")]
     least = max(_POINTS_PER_NODE, math.ceil(len(seen) / _USUAL_NODES))
+    # Locks that have died out bound the density too, and a peak is where most of them have.
+    rabis = [probe.rabi_hz if probe.sequence == "spin_lock" else None for probe in problem.probes]
+    played, alive = Counter(rabis), Counter(rabis[k] for k in seen)
+    worth = {k: played[rabis[k]] / alive[rabis[k]] if rabis[k] else 1 for k in seen.tolist()}
     groups: list[list[int]] = []
     for k in seen.tolist():
         f, group = filters.frequency[k], groups[-1] if groups else []
@@ -131,7 +136,7 @@ def _choose_nodes(problem: Problem) -> FloatArray:
             f > 1.001 * filters.frequency[group[-1]]
             and f - filters.frequency[group[0]] > min(0.5 / filters.time[group].max(), f / 3)
         )
-        if not groups or (apart and len(group) >= least):
+        if not groups or (apart and sum(worth[j] for j in group) > least - 0.01):
             groups.append([k])
         else:
             group.append(k)

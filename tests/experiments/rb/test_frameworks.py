@@ -10,7 +10,7 @@ from qiskit import transpile
 from qiskit.circuit.library import XGate
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
-from qiskit_experiments.framework import ParallelExperiment
+from qiskit_experiments.framework import BatchExperiment, ParallelExperiment
 from qiskit_experiments.library import InterleavedRB, StandardRB
 
 import qnm_plugins as qnm
@@ -140,13 +140,17 @@ def test_standard_rb_of_qiskit_experiments_returns_the_predicted_error(tmp_path)
 def test_interleaved_and_parallel_results_of_qiskit_experiments():
     backend = qnm.aer.simulator(WHITE.replace(qubits={1: {"readout_error": 0.4}}), seed=1)
     parts = [InterleavedRB(XGate(), [q], [1, 2, 3], num_samples=2, seed=q) for q in (0, 1)]
-    for part in parts:
-        part.analysis.set_options(plot=False)
-    experiment = ParallelExperiment(parts, backend, flatten_results=False)
-    data = qnm.rb.read(experiment.run(shots=500))
+    results = ParallelExperiment(parts[::-1], backend).run(analysis=None, shots=500)
+    data = qnm.rb.read(results)
+    assert qnm.rb.read(results.data()) == data
     assert len(data.select(qubit=1, interleaved=True)) == 6
     assert data.select(qubit=0).survival.min() > 0.85
     assert data.select(qubit=1).survival.max() < 0.7
+
+    batch = BatchExperiment(parts, backend).run(analysis=None, shots=1)
+    assert qnm.rb.read(batch).qubits.tolist() == ["0"] * 12 + ["1"] * 12
+    with pytest.raises(qnm.InputError, match="cannot be told apart"):
+        qnm.rb.read(batch.data())
 
 
 def test_cirqs_own_rb_returns_the_predicted_error():
@@ -160,3 +164,5 @@ def test_cirqs_own_rb_returns_the_predicted_error():
     assert result.pauli_error() / 1.5 == pytest.approx(
         qnm.rb.predict(WHITE, pulses="device"), rel=0.08
     )
+    data = qnm.rb.read(result)
+    assert list(zip(data.lengths, data.survival, strict=True)) == result.data

@@ -72,6 +72,14 @@ def test_the_saved_result_predicts_the_true_rb_error_within_ten_per_cent(fits, k
     assert qnm.rb.predict(qubit(spectrum)) == pytest.approx(qnm.rb.predict(qubit(TRUTH)), rel=0.1)
 
 
+def test_a_table_keeps_the_frequency_at_which_the_locks_decay_fastest():
+    rabis = (3e4, 4.5e4, 6e4, 8e4, 1.2e5)
+    locks = [Probe("spin_lock", t, rabi_hz=f) for f in rabis for t in (1e-4, 1e-3, 5e-3, 2e-2)]
+    with pytest.warns(qnm.AccuracyWarning):
+        found = fit(measure(TRUTH, locks))
+    assert found.spectrum(6e4) == pytest.approx(TRUTH(6e4), rel=0.15)
+
+
 def test_a_fit_is_a_value(fits):
     for found in fits.values():
         assert pickle.loads(pickle.dumps(found)) == found

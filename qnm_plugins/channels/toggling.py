@@ -117,7 +117,8 @@ def ordered_integral(
     memory = np.zeros((size, len(nodes)), dtype=complex)
     total = np.zeros((size, size), dtype=complex)
     for start in range(0, len(parts.durations), _SEGMENT_BLOCK):
-        d, nu, c = (array[start : start + _SEGMENT_BLOCK] for array in parts)
+        block = slice(start, start + _SEGMENT_BLOCK)
+        d, nu, c = parts.durations[block], parts.frequencies[block], parts.vectors[block]
         keys: dict[bytes, int] = {}
         rows = np.column_stack([d, nu])
         first = [keys.setdefault(row.tobytes(), index) for index, row in enumerate(rows)]

@@ -119,7 +119,8 @@ def _parts(
     try:
         parts = []
         for k, place in enumerate(metadata["composite_index"]):
-            own, marginal = {}, counts
+            own: Mapping[str, Any] = {}
+            marginal = counts
             if "composite_clbits" in metadata:
                 own = {"physical_qubits": list(metadata["composite_qubits"][k])}
                 # Qiskit writes bit 0 last.

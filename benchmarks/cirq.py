@@ -52,20 +52,20 @@ def _thermal(circuit: cirq.Circuit) -> cirq.NoiseModel:
 
 
 def rows() -> Iterator[Row]:
-    # The peer needs minutes for a density matrix of ten qubits, so that row has seven.
-    circuit = _circuit(7, 1000)
+    # The peer needs two minutes for 1000 gates, and both times grow in proportion to the gates.
+    circuit = _circuit(10, 300)
     ideal, infidelities = circuit.final_state_vector(), {}
 
     def simulate(model: Callable[[cirq.Circuit], cirq.NoiseModel]) -> None:
         result = cirq.DensityMatrixSimulator(noise=model(circuit)).simulate(circuit)
         infidelities[model] = 1 - np.vdot(ideal, result.final_density_matrix @ ideal).real
 
-    seconds = [best_time(partial(simulate, model)) for model in (_ours, _thermal)]
+    seconds = [best_time(partial(simulate, model), 1) for model in (_ours, _thermal)]
     difference = abs(infidelities[_ours] / infidelities[_thermal] - 1)
     if difference > 0.03:
         raise AssertionError(f"The two models' infidelities differ by {difference:.1%}.")
-    accuracy = f"the same rates; infidelities of the 7-qubit state within {difference:.1%}"
-    yield Row("Cirq density matrix, 7 qubits, 1000 gates", _PEER, *seconds, 1 / 1.2, accuracy)
+    accuracy = f"the same rates; infidelities of the density matrices within {difference:.1%}"
+    yield Row("Cirq density matrix, 10 qubits, 300 gates", _PEER, *seconds, 1 / 1.2, accuracy)
 
     wide = _circuit(10, 1000)
     wide.append(cirq.Moment(cirq.measure(*sorted(wide.all_qubits()))))

@@ -28,13 +28,17 @@ def _error_model(noisy: stim.Circuit) -> stim.DetectorErrorModel:
 def _devices() -> dict[str, qnm.Device]:
     own = demo_device()
     noise = {"shared_dephasing": own.dephasing, "shared_amplitude": own.amplitude}
-    return {"shared": own.replace(dephasing=None, amplitude=None, **noise), "independent": own}
+    return {
+        "shared noise": own.replace(dephasing=None, amplitude=None, **noise),
+        "independent noise": own,
+        "independent noise and mains hum": own.replace(dephasing=own.dephasing + qnm.Tone(10, 50)),
+    }
 
 
 def rows() -> Iterator[Row]:
     for memory in ("gate", "run"):
         yield _adding_noise(memory)
-    for (kind, device), most in zip(_devices().items(), (5, 20), strict=True):
+    for (kind, device), most in zip(_devices().items(), (5, 20, 20), strict=True):
         yield _shots(kind, device, most)
 
 
@@ -76,7 +80,7 @@ def _shots(kind: str, device: qnm.Device, most: float) -> Row:
     if abs(ours.mean() - stims.mean()) > 4 * np.sqrt((ours.var() + stims.var()) / _SHOTS):
         raise AssertionError(f"{ours.mean()} detection events a shot, but {stims.mean()} in Stim.")
     return Row(
-        f'Stim memory="shot", {kind} noise: {_SHOTS:,} shots at distance 11, 11 rounds, decoded',
+        f'Stim memory="shot", {kind}: {_SHOTS:,} shots at distance 11, 11 rounds, decoded',
         "Stim's own sampler on the averaged circuit, decoded",
         best_time(partial(decode, samplers[0])),
         best_time(partial(decode, samplers[1])),

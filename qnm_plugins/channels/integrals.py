@@ -73,9 +73,12 @@ def transforms(modes: Modes, rate: float, duration: float) -> tuple[complex, com
     )
 
 
-def idle_integral(spectrum: Spectrum, duration: float) -> float:
-    """Half the variance of the noise integrated over `duration`, in the spectrum's own unit."""
-    return max(0.0, transforms(modes_of(spectrum, duration), 0.0, duration)[1].real)
+def idle_integral(spectrum: Spectrum, duration: float, segments: int = 1) -> float:
+    """Half the variance of the noise integrated over `duration`, in the spectrum's own unit.
+
+    It uses the modes that a control of this many `segments` has already prepared.
+    """
+    return max(0.0, transforms(modes_of(spectrum, duration, segments), 0.0, duration)[1].real)
 
 
 def filter_integrals(

@@ -34,7 +34,7 @@ def neglected_error(control: Control, noise: Noise, negligible: float = 0.0) -> 
     lengths = np.array([segment.duration for segment in control])
     missed = 0.0
     for source in sources(noise, rates):
-        rms = math.sqrt(2 * idle_integral(source.spectrum, duration)) / duration
+        rms = math.sqrt(2 * idle_integral(source.spectrum, duration, len(control))) / duration
         largest_angle = rms * float(lengths @ np.abs(source.rates).sum(axis=1))
         if largest_angle**4 / 8 > negligible:
             missed += _static_difference(control, rates, rms * source.rates)

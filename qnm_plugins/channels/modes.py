@@ -38,12 +38,13 @@ class Modes(NamedTuple):
 _CACHE: BoundedCache[Modes] = BoundedCache(3_000_000, lambda modes: len(modes.nodes) + 500)
 
 
-def modes_of(spectrum: Spectrum, duration: float, *, tight: bool = False) -> Modes:
+def modes_of(spectrum: Spectrum, duration: float, segments: int = 1) -> Modes:
     """Modes that hold for filters no longer than `duration` seconds.
 
-    The horizon is rounded up to a power of two, so that many durations share one preparation. A
-    `tight` one is rounded less and has fewer modes, which pays for a long sequence.
+    The horizon is rounded up to a power of two, so that many durations share one preparation. For a
+    control of many `segments` it is rounded less, because fewer modes then save more.
     """
+    tight = segments >= 32
     fraction, level = math.frexp(duration)
     return _cached(spectrum, math.ldexp(math.ceil(8 * fraction) / 8 if tight else 1.0, level))
 

@@ -134,7 +134,7 @@ def _general(control: Control, noise: Noise, secular: bool) -> SecondOrder:
     dephasing = outside = 0.0
     for source in sources(noise, frame.rates) if duration else ():
         parts = components(frame, source.rates)
-        nodes, weights, white = modes_of(source.spectrum, duration, tight=len(control) >= 32)
+        nodes, weights, white = modes_of(source.spectrum, duration, len(control))
         assumed = weights[1] != 0
         term = _integral(parts, nodes[assumed], weights[0, assumed], white[1], secular)
         outside += term.trace()

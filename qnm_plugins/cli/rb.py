@@ -13,6 +13,7 @@ from qnm_plugins.device.settings import MODELS
 from qnm_plugins.device.steps import Idle
 from qnm_plugins.support.checks import positive, whole
 from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.files import check_folder
 
 if TYPE_CHECKING:
     from qnm_plugins.experiments.rb.comparison import Comparison
@@ -136,8 +137,8 @@ def command(
             raise click.UsageError(f"--{name.replace('_', '-')} needs --hardware.")
         if predicted < RESOLUTION:
             raise InputError("This device's pulses have no error. Give it a noise spectrum.")
-        if save is not None and not Path(save).resolve().parent.is_dir():
-            raise InputError(f"Cannot write {save}: its folder does not exist. Create it first.")
+        if save is not None:
+            check_folder(save)
         data = simulate(device, lengths or sweep.suitable_lengths(predicted), **run)
         if save is not None:
             write(data, save)

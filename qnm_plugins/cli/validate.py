@@ -7,7 +7,7 @@ import click
 
 from qnm_plugins.cli import options
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.files import write_text
+from qnm_plugins.support.files import check_folder, write_text
 from qnm_plugins.validation.results import CHECKS, Report, Verdict
 
 # Click exits with 1 for bad input and with 2 for bad usage.
@@ -81,8 +81,7 @@ def _check_out(out: Path) -> None:
     """A mistake should show before the checks run, not after."""
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"Cannot save the report as {out}. End its name in .html.")
-    if not out.resolve().parent.is_dir():
-        raise InputError(f"Cannot write {out}: its folder does not exist. Create it first.")
+    check_folder(out)
 
 
 def _echo(report: Report) -> None:

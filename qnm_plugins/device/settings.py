@@ -1,6 +1,6 @@
 """The settings of one qubit and of one pair, and the check of each."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, TypeVar
@@ -82,6 +82,17 @@ class QubitSettings:
         """The probabilities of reading 1 for |0⟩, and 0 for |1⟩."""
         error = self.readout_error
         return error if isinstance(error, tuple) else (error, error)
+
+
+def parity_flip(readouts: Iterable[tuple[float, float]], flip: float = 0.0) -> float:
+    """The probability that a measured product is wrong.
+
+    It is if an odd number of its own `flip` and its qubits' readouts are, each of those with the
+    mean of its `readout_flips`.
+    """
+    for up, down in readouts:
+        flip += (up + down) / 2 * (1 - 2 * flip)
+    return flip
 
 
 @dataclass(frozen=True)

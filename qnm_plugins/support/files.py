@@ -12,6 +12,12 @@ from qnm_plugins.support.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def check_folder(path: PathLike) -> None:
+    """Refuses a file whose folder is missing. A long job calls it before it starts."""
+    if not Path(path).resolve().parent.is_dir():
+        raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+
+
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yields a scratch path with the same suffix, which becomes `path` if the block succeeds."""
@@ -19,8 +25,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = given.resolve()
     if target.is_dir():
         raise InputError(f"Cannot write {given}: it is a folder. Give a file name.")
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write {given}: its folder does not exist. Create it first.")
+    check_folder(given)
     # A device or a pipe, such as /dev/stdout, must be written to and never replaced.
     special = given.exists() and not given.is_file()
     scratch = given if special else target.with_name(f".{uuid.uuid4().hex}{target.suffix}")

@@ -20,7 +20,7 @@ from qnm_plugins.spectra.models import (
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import FloatArray, invalid
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+from qnm_plugins.support.seeds import Seed, child_seed, fast_rng, root_seed
 from qnm_plugins.trajectories.density import density_of
 from qnm_plugins.trajectories.fourier import fast_bands
 from qnm_plugins.trajectories.lines import Drift, Offset, Wave, slow_band
@@ -74,7 +74,7 @@ class NoiseSampler:
     def block(self, root: np.random.SeedSequence, index: int, lanes: int) -> FloatArray:
         """The `lanes` shots from number index·lanes on, as (components, orders, cells, lanes)."""
         out = np.zeros((*self._shape, lanes))
-        rng = np.random.Generator(np.random.SFC64(child_seed(root, 0, index)))
+        rng = fast_rng(child_seed(root, 0, index))
         for number, (components, source) in enumerate(self._terms):
             source.add(out[components], Draw(rng, root, number, index * lanes))
         return out

@@ -16,7 +16,7 @@ from qnm_plugins.device.steps import Pulse
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.validation.plan import Budget, Case, Plan
 from qnm_plugins.validation.results import Curve, Panel, Row, Verdict
-from qnm_plugins.validation.statistics import POOR_FROM, SIGMAS, entry_name, percent
+from qnm_plugins.validation.statistics import GATE_ERROR, POOR_FROM, SIGMAS, entry_name, percent
 from qnm_plugins.validation.subject import Subject, timed_pulse
 from qnm_plugins.validation.trial import Trial
 
@@ -166,7 +166,7 @@ def _left_out(model: str, trial: Trial) -> Row:
         f"{model} as the whole channel",
         Verdict.POOR if poor else Verdict.AGREES,
         note if poor else "",
-        "average gate error",
+        GATE_ERROR,
         trial.second_order(trial.device, model).average_gate_error,
         *sample.gate_error,
         entry,

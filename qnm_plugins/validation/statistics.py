@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import binom
 
+from qnm_plugins.channels.channel import from_deviation
 from qnm_plugins.channels.paulis import pauli_labels
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.validation.results import Row, Verdict
@@ -25,8 +26,7 @@ _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-6, 1e-13
 
 def gate_error(deviation: FloatArray) -> float:
     """The average gate error of the channel whose transfer matrix is 1 + `deviation`."""
-    d = len(deviation) ** 0.5
-    return float(-deviation.trace() / (d * (d + 1))) + 0.0
+    return from_deviation(deviation.copy()).average_gate_error
 
 
 def entry_name(flat_index: int, size: int) -> str:

@@ -17,7 +17,7 @@ from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.placement import MEMORIES, Error, place_noise
 from qnm_plugins.support.checks import one_of
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.seeds import Seed
+from qnm_plugins.support.seeds import Seed, seed_number
 from qnm_plugins.trajectories.batches import RunningMean
 
 
@@ -72,7 +72,7 @@ class ChannelSimulator(DeviceSimulator):
     ) -> ExperimentResult:
         noisy, model = self._noisy(circuit, options["method"])
         # Aer seeds shot k with this number plus k, so nearby numbers would share their shots.
-        number = int(seed.generate_state(1, np.uint64)[0]) >> 2
+        number = seed_number(seed) >> 2
         result = self._execute_circuits_job(
             [noisy], None, {**options, "noise_model": model, "seed_simulator": number}
         )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnm_plugins.adapters.cirq.stored import Stored
+from qnm_plugins.device.settings import parity_flip
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import InputError
 
@@ -96,10 +97,8 @@ def reported_bits(
 
 
 def parity_error(errors: Sequence[ReadoutError]) -> ReadoutError:
-    """The readout error of a product: it is wrong if an odd number of its qubits' readouts are."""
+    """The readout error of a product. That of one qubit keeps its two sides."""
     if len(errors) == 1:
         return errors[0]
-    flip = 0.0
-    for up, down in errors:
-        flip += (up + down) / 2 * (1 - 2 * flip)
+    flip = parity_flip(errors)
     return flip, flip

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from qnm_plugins.adapters.cirq.conditions import Unless
 from qnm_plugins.support.errors import InputError
+from qnm_plugins.trajectories.states import Rows
 
 Bits = NDArray[np.int8]
-Rows = NDArray[np.int64]
 
 
 class Records:

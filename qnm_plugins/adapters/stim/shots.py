@@ -12,7 +12,7 @@ from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.adapters.stim.symptoms import symptoms_of
 from qnm_plugins.adapters.stim.writing import write
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.support.seeds import child_seed
+from qnm_plugins.support.seeds import child_seed, seed_number
 from qnm_plugins.trajectories.sampler import check_period
 from qnm_plugins.trajectories.sparse.sampler import SparseSampler
 from qnm_plugins.trajectories.sparse.sites import Site, place_sites
@@ -49,7 +49,7 @@ class ShotModel:
         return ShotRun(self, streams)
 
     def _rest_block(self, root: np.random.SeedSequence, index: int) -> Packed:
-        seed = int(child_seed(root, index).generate_state(1, np.uint64)[0])
+        seed = seed_number(child_seed(root, index))
         sampler = self._rest.compile_detector_sampler(seed=seed)
         return np.hstack(sampler.sample(_BATCH, bit_packed=True, separate_observables=True))
 

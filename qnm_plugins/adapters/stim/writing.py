@@ -9,6 +9,7 @@ from qnm_plugins.channels.channel import Channel
 from qnm_plugins.device.engine import Engine
 from qnm_plugins.device.placement import Error
 from qnm_plugins.device.program import Measure, Operation, Repeat
+from qnm_plugins.device.settings import parity_flip
 from qnm_plugins.support.errors import warn_accuracy
 
 
@@ -90,13 +91,11 @@ class _Writer:
         return [f"{head} {' '.join(map(str, on))}" for head, on in grouped.items() if head]
 
     def arguments(self, operation: Operation) -> tuple[float, ...]:
-        """A measurement is wrong if an odd number of its own flip and its qubits' readouts are."""
+        """The instruction's own, with the readout errors joined to a measurement's flip."""
         given = operation.source.arguments
         if type(operation.action) is not Measure:
             return given
-        flip = sum(given)
-        for qubit in operation.qubits:
-            up, down = self.engine.qubit(qubit).readout_flips
-            self.averaged_readout |= up != down
-            flip += (up + down) / 2 * (1 - 2 * flip)
+        readouts = [self.engine.qubit(qubit).readout_flips for qubit in operation.qubits]
+        self.averaged_readout |= any(up != down for up, down in readouts)
+        flip = parity_flip(readouts, sum(given))
         return (flip,) if flip else given

@@ -20,7 +20,7 @@ from qnm_plugins.experiments.thresholds.notices import Notices, held_back
 from qnm_plugins.support.cache import BoundedCache
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
-from qnm_plugins.support.seeds import child_seed
+from qnm_plugins.support.seeds import child_seed, seed_number
 
 _SMALLEST_CHUNK = 512
 # In shots times detectors: a chunk takes seconds at most, and a batch a few megabytes.
@@ -171,7 +171,7 @@ def _compile(job: Job) -> _Sample:
     decoder = sinter.BUILT_IN_DECODERS[job.decoder].compile_decoder_for_dem(dem=model)
 
     def sample(shots: int, seed: np.random.SeedSequence) -> int:
-        sampler = circuit.compile_detector_sampler(seed=int(seed.generate_state(1, np.uint64)[0]))
+        sampler = circuit.compile_detector_sampler(seed=seed_number(seed))
         events, flips = sampler.sample(shots, bit_packed=True, separate_observables=True)
         guesses = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
         return int(np.any(guesses != flips, axis=1).sum())

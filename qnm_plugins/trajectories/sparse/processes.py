@@ -8,7 +8,7 @@ from scipy import sparse
 
 from qnm_plugins.device.schedule import to_seconds
 from qnm_plugins.support.checks import FloatArray
-from qnm_plugins.support.seeds import child_seed
+from qnm_plugins.support.seeds import child_seed, fast_rng
 from qnm_plugins.trajectories.sampler import NoiseSampler
 from qnm_plugins.trajectories.source import cholesky_factor
 from qnm_plugins.trajectories.sparse.responses import Law, Response
@@ -91,7 +91,7 @@ class Factored:
     def draw(self, root: np.random.SeedSequence, index: int, out: FloatArray) -> None:
         """Fills `out`, of shape (rows, count, lanes), with the block of shots number `index`."""
         flat = out.reshape(self.rows, -1)
-        rng = np.random.Generator(np.random.SFC64(child_seed(root, index)))
+        rng = fast_rng(child_seed(root, index))
         normals = rng.standard_normal((self._factor.shape[1], flat.shape[1]))
         np.matmul(self._factor, normals, out=flat)
 

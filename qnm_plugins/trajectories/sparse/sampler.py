@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.progress import progress_bar
-from qnm_plugins.support.seeds import child_seed
+from qnm_plugins.support.seeds import child_seed, fast_rng
 from qnm_plugins.trajectories.sparse.bounded import Bounded, bounded, joined
 from qnm_plugins.trajectories.sparse.processes import Factored, Followed, Layout, Use, covariances
 from qnm_plugins.trajectories.sparse.responses import Response, Responses
@@ -96,7 +96,7 @@ class SparseSampler:
             shaped = values.reshape(source.rows, source.count, self.lanes)
             source.draw(child_seed(root, 1, number), index, shaped)
         out = np.zeros((self.lanes, self._width), dtype=np.uint8)
-        rng = np.random.Generator(np.random.SFC64(child_seed(root, 0, index)))
+        rng = fast_rng(child_seed(root, 0, index))
         draw_errors(rng, self._tables, drawn, self._most_reads, out)
         return out
 

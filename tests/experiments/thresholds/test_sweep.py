@@ -194,6 +194,18 @@ def test_dephasing_that_is_correlated_between_two_qubit_gates_is_pointed_out(set
     assert all(re.search(message, text) for text in said)
 
 
+def test_the_factor_of_correlated_dephasing_allows_for_the_other_errors():
+    rms, time = 100.0, 1e-5
+    # Each qubit flips with (π·rms·time)². Four gates in a row have four times that a gate, so
+    # beside another error of the same size the factor is (4 + 1)/(1 + 1).
+    error = 4 / 5 * 2 * (math.pi * rms * time) ** 2
+    device = qnm.Device(
+        dephasing=qnm.QuasiStatic(rms), rabi_hz=1e9, two_qubit_time=time, two_qubit_error=error
+    )
+    with pytest.warns(qnm.AccuracyWarning, match=r"have 2\.5 times the error"):
+        small_sweep(device, [1], distances=[3], max_shots=1)
+
+
 def test_each_kind_of_warning_comes_once_with_its_value():
     device = UNIFORM.replace(dephasing=qnm.White(1e3), readout_error=(1e-3, 2e-3))
     with pytest.warns(qnm.AccuracyWarning) as caught:

@@ -47,6 +47,8 @@ def test_simulated_counts_follow_borns_rule():
     ("channel", "form", "gate"),
     [
         (PULSE, "block", {"angle": 2.2, "phase": 0.4}),
+        # The Rz that follows a pulse turns the axis of its error.
+        (DEVICE.pulse_channel(2.2, 1.1), "block", {"angle": 2.2, "phase": 0.4, "z_angle": 0.7}),
         (PULSE, "general", {"angle": 2.2, "phase": 0.4}),
         (DAMPING, "general", {"angle": -1.0, "phase": 2.0, "z_angle": 0.7}),
         (qnm.Channel.from_pauli_probabilities([0.3, 0.1, 0.2]), "block", {"angle": 0.0}),

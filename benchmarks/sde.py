@@ -9,8 +9,8 @@ import qutip
 import qnm_plugins as qnm
 from benchmarks.harness import Growth, Row, best_time, measure_growth
 from qnm_plugins.device.device import engine_of
-from qnm_plugins.trajectories.integrator import Integrator
-from qnm_plugins.trajectories.tracks import Play, tracks_of
+from qnm_plugins.engines.sde.integrator import Integrator
+from qnm_plugins.engines.sde.tracks import Play, tracks_of
 
 RABI_HZ = 50e3
 DEVICE = qnm.Device(dephasing=qnm.OrnsteinUhlenbeck(500, 30e-6), rabi_hz=RABI_HZ)

@@ -19,11 +19,11 @@ from qiskit_aer.jobs import AerJob
 from qnm_plugins.adapters.aer.gates import checked_dt
 from qnm_plugins.adapters.aer.reading import checked_circuit
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.engines.statevector.batches import Expectations
 from qnm_plugins.support.checks import instance, invalid, read_only, real_array, whole
 from qnm_plugins.support.errors import InputError, suggestion
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import Seed, child_seed, root_seed
-from qnm_plugins.trajectories.batches import Expectations
 
 Options = dict[str, Any]
 # For each observable, its mean and the standard error of that.

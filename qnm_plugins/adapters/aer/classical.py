@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from qiskit import circuit as qk
 from qiskit.circuit.classical import expr, types
 
+from qnm_plugins.engines.statevector.states import Rows
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.trajectories.states import Rows
 
 # Python integers, one for each shot, because a register can have any width.
 Values = NDArray[np.object_]

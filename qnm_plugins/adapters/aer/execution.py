@@ -15,13 +15,13 @@ from qiskit.quantum_info import Kraus, SuperOp
 from qnm_plugins.adapters.aer.classical import Memory
 from qnm_plugins.adapters.aer.reading import NOISE_NAMES
 from qnm_plugins.adapters.aer.saves import ReadableStates, Save
+from qnm_plugins.circuits.placement import Error
+from qnm_plugins.circuits.program import Barrier, Branch, Measure, Reset
 from qnm_plugins.device.engine import Engine
-from qnm_plugins.device.placement import Error
-from qnm_plugins.device.program import Barrier, Branch, Measure, Reset
+from qnm_plugins.engines.statevector.batches import PROJECTORS, batch_size
+from qnm_plugins.engines.statevector.placement import Drawn
+from qnm_plugins.engines.statevector.states import Rows, entangled_groups
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.trajectories.batches import PROJECTORS, batch_size
-from qnm_plugins.trajectories.placement import Drawn
-from qnm_plugins.trajectories.states import Rows, entangled_groups
 
 _RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], dtype=complex)
 

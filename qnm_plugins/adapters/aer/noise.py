@@ -10,10 +10,10 @@ from qnm_plugins.adapters.aer.errors import aer_error, misreading
 from qnm_plugins.adapters.aer.gates import checked_dt
 from qnm_plugins.adapters.aer.reading import read
 from qnm_plugins.adapters.aer.writing import write
+from qnm_plugins.circuits.placement import Error, Placed, place_noise
+from qnm_plugins.circuits.program import Barrier, Branch, Mark, Measure, Operation, Repeat, Wait
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.engine import Engine
-from qnm_plugins.device.placement import Error, Placed, place_noise
-from qnm_plugins.device.program import Barrier, Branch, Mark, Measure, Operation, Repeat, Wait
 
 
 def add_noise(

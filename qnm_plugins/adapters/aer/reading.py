@@ -24,7 +24,7 @@ from qnm_plugins.adapters.aer.gates import (
     matrix_gate,
     standard_gate,
 )
-from qnm_plugins.device.program import (
+from qnm_plugins.circuits.program import (
     Barrier,
     Branch,
     Mark,

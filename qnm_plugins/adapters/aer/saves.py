@@ -9,10 +9,10 @@ from qiskit.circuit import Instruction
 from qiskit.quantum_info import DensityMatrix, Pauli, Statevector
 from qiskit.result import ProbDistribution
 
+from qnm_plugins.engines.statevector.batches import RunningMean
+from qnm_plugins.engines.statevector.states import Rows, States
 from qnm_plugins.support.checks import ComplexArray, FloatArray
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.trajectories.batches import RunningMean
-from qnm_plugins.trajectories.states import Rows, States
 
 _PAULIS = {letter: Pauli(letter).to_matrix() for letter in "XYZ"}
 

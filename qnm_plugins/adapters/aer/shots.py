@@ -11,12 +11,12 @@ from qnm_plugins.adapters.aer.backend import DeviceSimulator, Estimate, Options,
 from qnm_plugins.adapters.aer.execution import Execution
 from qnm_plugins.adapters.aer.reading import read
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.engines.statevector.batches import warn_correlated_shots
+from qnm_plugins.engines.statevector.placement import place_trajectories
 from qnm_plugins.support.checks import positive
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import Seed, child_seed
-from qnm_plugins.trajectories.batches import warn_correlated_shots
-from qnm_plugins.trajectories.placement import place_trajectories
 
 
 class TrajectorySimulator(DeviceSimulator):

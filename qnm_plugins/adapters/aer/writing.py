@@ -6,7 +6,7 @@ from typing import Any
 from qiskit import circuit as qk
 from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
 
-from qnm_plugins.device.program import Barrier, Branch, Operation, Repeat
+from qnm_plugins.circuits.program import Barrier, Branch, Operation, Repeat
 
 
 def write(

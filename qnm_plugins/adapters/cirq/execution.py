@@ -13,10 +13,10 @@ import numpy as np
 from qnm_plugins.adapters.cirq.reading import loop_condition
 from qnm_plugins.adapters.cirq.readout import reported_bits
 from qnm_plugins.adapters.cirq.records import Records
+from qnm_plugins.engines.statevector.batches import PROJECTORS, batch_size
+from qnm_plugins.engines.statevector.states import Rows, States, entangled_groups
 from qnm_plugins.support.checks import ComplexArray
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.trajectories.batches import PROJECTORS, batch_size
-from qnm_plugins.trajectories.states import Rows, States, entangled_groups
 
 
 class DrawnGate(cirq.Gate):

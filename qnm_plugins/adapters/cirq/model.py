@@ -12,8 +12,8 @@ from qnm_plugins.adapters.cirq.deferred import Layers, deferred_layers
 from qnm_plugins.adapters.cirq.qubits import QubitIndices, checked_indices, number_qubits
 from qnm_plugins.adapters.cirq.reading import checked_circuit, read, refuse_noisy
 from qnm_plugins.adapters.cirq.writing import Writer
+from qnm_plugins.circuits.placement import place_noise
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.device.placement import place_noise
 from qnm_plugins.support.errors import InputError
 
 

@@ -8,8 +8,17 @@ import numpy as np
 from qnm_plugins.adapters.cirq.gates import neutral_gate, pieces
 from qnm_plugins.adapters.cirq.qubits import QubitIndices
 from qnm_plugins.adapters.cirq.readout import NoisyMeasurement
+from qnm_plugins.circuits.program import (
+    Barrier,
+    Branch,
+    Mark,
+    Measure,
+    Node,
+    Operation,
+    Reset,
+    Wait,
+)
 from qnm_plugins.device.gates import Gate
-from qnm_plugins.device.program import Barrier, Branch, Mark, Measure, Node, Operation, Reset, Wait
 from qnm_plugins.support.checks import instance
 from qnm_plugins.support.errors import InputError
 

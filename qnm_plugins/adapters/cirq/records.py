@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnm_plugins.adapters.cirq.conditions import Unless
+from qnm_plugins.engines.statevector.states import Rows
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.trajectories.states import Rows
 
 Bits = NDArray[np.int8]
 

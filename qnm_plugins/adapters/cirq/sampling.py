@@ -9,11 +9,11 @@ import numpy as np
 from qnm_plugins.adapters.cirq.execution import Shots
 from qnm_plugins.adapters.cirq.reading import checked_circuit
 from qnm_plugins.adapters.cirq.records import Bits, joined
+from qnm_plugins.engines.statevector.batches import Expectations, RunningMean, warn_correlated_shots
 from qnm_plugins.support.checks import FloatArray, invalid, read_only, whole
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import child_seed
-from qnm_plugins.trajectories.batches import Expectations, RunningMean, warn_correlated_shots
 
 
 class BatchSampler(cirq.SimulatesSamples):

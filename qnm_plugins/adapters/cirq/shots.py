@@ -12,9 +12,9 @@ from qnm_plugins.adapters.cirq.reading import read
 from qnm_plugins.adapters.cirq.sampling import BatchSampler
 from qnm_plugins.adapters.cirq.writing import Writer
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.engines.statevector.placement import Drawn, place_trajectories
 from qnm_plugins.support.checks import positive
 from qnm_plugins.support.seeds import child_seed
-from qnm_plugins.trajectories.placement import Drawn, place_trajectories
 
 
 class TrajectorySampler(BatchSampler):

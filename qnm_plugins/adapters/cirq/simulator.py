@@ -13,8 +13,8 @@ from qnm_plugins.adapters.cirq.qubits import QubitIndices
 from qnm_plugins.adapters.cirq.readout import reported_bits
 from qnm_plugins.adapters.cirq.records import Bits, Records
 from qnm_plugins.adapters.cirq.sampling import BatchSampler
+from qnm_plugins.circuits.placement import MEMORIES
 from qnm_plugins.device.device import Device
-from qnm_plugins.device.placement import MEMORIES
 from qnm_plugins.support.checks import one_of
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.seeds import Seed, child_seed, root_seed

@@ -10,9 +10,9 @@ from qnm_plugins.adapters.cirq.conditions import Unless
 from qnm_plugins.adapters.cirq.qubits import QubitIndices
 from qnm_plugins.adapters.cirq.reading import NOISE_TAG
 from qnm_plugins.adapters.cirq.readout import parity_error, with_readout_errors
+from qnm_plugins.circuits.placement import Error
+from qnm_plugins.circuits.program import Barrier, Branch, Measure, Operation
 from qnm_plugins.device.engine import Engine
-from qnm_plugins.device.placement import Error
-from qnm_plugins.device.program import Barrier, Branch, Measure, Operation
 
 _NOISE_TAGS = (cirq.VirtualTag(), NOISE_TAG)
 

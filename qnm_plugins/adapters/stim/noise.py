@@ -4,8 +4,8 @@ import stim
 
 from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.adapters.stim.writing import write
+from qnm_plugins.circuits.placement import place_noise
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.device.placement import place_noise
 
 
 def add_noise(circuit: stim.Circuit, device: Device, memory: str = "gate") -> stim.Circuit:

@@ -11,8 +11,17 @@ import stim
 
 from qnm_plugins.adapters.stim.text import checked_circuit, line, split, tagged
 from qnm_plugins.channels.paulis import PAULIS
+from qnm_plugins.circuits.program import (
+    Barrier,
+    Mark,
+    Measure,
+    Node,
+    Operation,
+    Repeat,
+    Reset,
+    Wait,
+)
 from qnm_plugins.device.gates import Gate, coupling, rotation, unitary, z_rotation
-from qnm_plugins.device.program import Barrier, Mark, Measure, Node, Operation, Repeat, Reset, Wait
 from qnm_plugins.support.errors import InputError
 
 _QUARTER = math.pi / 2

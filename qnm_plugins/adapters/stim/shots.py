@@ -12,10 +12,10 @@ from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.adapters.stim.symptoms import symptoms_of
 from qnm_plugins.adapters.stim.writing import write
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.engines.pauli.sampler import SparseSampler
+from qnm_plugins.engines.pauli.sites import Site, place_sites
+from qnm_plugins.noise.sampler import check_period
 from qnm_plugins.support.seeds import child_seed, seed_number
-from qnm_plugins.trajectories.sampler import check_period
-from qnm_plugins.trajectories.sparse.sampler import SparseSampler
-from qnm_plugins.trajectories.sparse.sites import Site, place_sites
 
 Packed = NDArray[np.uint8]
 # Stim's sampler needs this many shots at a time to reach its speed.

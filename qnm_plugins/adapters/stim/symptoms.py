@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import stim
 
 from qnm_plugins.adapters.stim.reading import Piece
-from qnm_plugins.device.program import Operation
+from qnm_plugins.circuits.program import Operation
+from qnm_plugins.engines.pauli.sites import Site
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.trajectories.sparse.sites import Site
 
 # Stim keeps errors apart in its model if their tags differ.
 _PROBE = re.compile(r"^error\[(\d+)\]\(0\.125\) (.*)$", re.MULTILINE)

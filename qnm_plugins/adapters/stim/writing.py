@@ -6,9 +6,9 @@ from typing import Any
 from qnm_plugins.adapters.stim.reading import Piece
 from qnm_plugins.adapters.stim.text import block, line
 from qnm_plugins.channels.channel import Channel
+from qnm_plugins.circuits.placement import Error
+from qnm_plugins.circuits.program import Measure, Operation, Repeat
 from qnm_plugins.device.engine import Engine
-from qnm_plugins.device.placement import Error
-from qnm_plugins.device.program import Measure, Operation, Repeat
 from qnm_plugins.device.settings import parity_flip
 from qnm_plugins.support.errors import warn_accuracy
 

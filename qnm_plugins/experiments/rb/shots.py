@@ -10,11 +10,11 @@ from qnm_plugins.channels.control import Control, Noise, duration_of
 from qnm_plugins.channels.paulis import PAULIS
 from qnm_plugins.device.engine import Engine
 from qnm_plugins.device.steps import Idle
+from qnm_plugins.engines.sde.unitaries import Play, ShotSampler
 from qnm_plugins.experiments.rb import gates
 from qnm_plugins.experiments.rb.channels import multiply
 from qnm_plugins.experiments.rb.sequences import Family, operations
 from qnm_plugins.support.checks import ComplexArray, FloatArray, invalid
-from qnm_plugins.trajectories.shots import Play, ShotSampler
 
 # The most gate unitaries that are held at once, when each gate needs its own.
 _HELD = 1 << 17

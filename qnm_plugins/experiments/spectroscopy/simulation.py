@@ -77,7 +77,7 @@ def _instant(
     dephasing: Spectrum, probe: Probe, shots: int, seed: np.random.SeedSequence
 ) -> Iterable[checks.FloatArray]:
     """⟨X⟩ at the end of each shot, in batches. Each pulse turns the sign of the gathered phase."""
-    from qnm_plugins.trajectories.sampler import NoiseSampler, lanes_for
+    from qnm_plugins.noise.sampler import NoiseSampler, lanes_for
 
     pulses = probe.pulses or 0
     edges = probe.time * np.concatenate([[0], (np.arange(pulses) + 0.5) / max(pulses, 1), [1]])
@@ -91,7 +91,7 @@ def _driven(
     noise: Noise, probe: Probe, rabi_hz: float, shots: int, seed: np.random.SeedSequence
 ) -> Iterable[checks.FloatArray]:
     """The same for a lock, or for pulses that take time."""
-    from qnm_plugins.trajectories.shots import Play, ShotSampler
+    from qnm_plugins.engines.sde.unitaries import Play, ShotSampler
 
     steps: control.Control = (control.pulse(math.tau * rabi_hz * probe.time, 0.0, probe.time),)
     if probe.pulses:

@@ -7,10 +7,10 @@ import stim
 
 from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.channels.control import duration_of
+from qnm_plugins.circuits.program import Node, Operation, Repeat, used_qubits
+from qnm_plugins.circuits.schedule import schedule, to_seconds
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate, rotation
-from qnm_plugins.device.program import Node, Operation, Repeat, used_qubits
-from qnm_plugins.device.schedule import schedule, to_seconds
 from qnm_plugins.support.errors import InputError
 
 # Pulses take turns, so that their own errors do not add up in step.

@@ -14,9 +14,9 @@ from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.channels.control import duration_of
 from qnm_plugins.channels.integrals import filter_integrals
 from qnm_plugins.channels.sequence import total
+from qnm_plugins.circuits.program import Node, Operation, Repeat
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate
-from qnm_plugins.device.program import Node, Operation, Repeat
 from qnm_plugins.support.errors import warn_accuracy
 
 # What a qubit of a surface code goes through in one round.

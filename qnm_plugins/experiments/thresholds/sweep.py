@@ -5,8 +5,8 @@ from typing import Any
 
 from qnm_plugins.adapters.stim.noise import add_noise
 from qnm_plugins.adapters.stim.text import to_text
+from qnm_plugins.circuits.placement import MEMORIES
 from qnm_plugins.device.device import Device, engine_of, fingerprint
-from qnm_plugins.device.placement import MEMORIES
 from qnm_plugins.experiments.executors import ExecutorLike, core_count, open_pool
 from qnm_plugins.experiments.thresholds.codes import GENERATED, Code, Family, family_of
 from qnm_plugins.experiments.thresholds.echoes import add_echoes

@@ -10,7 +10,7 @@ import stim
 from scipy import special
 
 import qnm_plugins as qnm
-from qnm_plugins.trajectories.sparse import sampler as sparse
+from qnm_plugins.engines.pauli import sampler as sparse
 
 OU = qnm.OrnsteinUhlenbeck(500, 30e-6)
 SLOW = qnm.OrnsteinUhlenbeck(1500, 1e-3)

@@ -10,7 +10,7 @@ import stim
 
 import qnm_plugins as qnm
 from qnm_plugins.adapters.stim.reading import read
-from qnm_plugins.device.schedule import schedule
+from qnm_plugins.circuits.schedule import schedule
 from qnm_plugins.experiments.thresholds.echoes import add_echoes
 from tests.experiments.thresholds.studies import UNIFORM, small_sweep
 

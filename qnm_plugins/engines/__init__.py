@@ -1,0 +1,1 @@
+"""What runs a circuit or a control under drawn noise."""

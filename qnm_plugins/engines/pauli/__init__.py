@@ -1,0 +1,1 @@
+"""The sparse sampler, which draws each shot's Pauli errors from its trajectories."""

@@ -1,0 +1,1 @@
+"""The stochastic Schrödinger equation: the unitary that a trajectory makes of a control."""

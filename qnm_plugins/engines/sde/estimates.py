@@ -1,0 +1,144 @@
+"""The mean and standard error of what trajectories do to a state."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from qnm_plugins.channels.channel import Channel, deviation_of, from_deviation
+from qnm_plugins.channels.paulis import chi_to_ptm, commutation_signs, pauli_basis
+from qnm_plugins.engines.sde.unitaries import ShotSampler
+from qnm_plugins.support import checks
+from qnm_plugins.support.checks import ComplexArray, FloatArray, read_only
+from qnm_plugins.support.progress import progress_bar
+from qnm_plugins.support.threads import in_order
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """The mean error of many trajectories, and how well it is known.
+
+    Attributes:
+        channel: The error that follows the ideal evolution.
+        standard_error: That of each element of ``channel.ptm``.
+        pauli_standard_error: That of each of ``channel.pauli_probabilities``.
+        gate_error_standard_error: That of ``channel.average_gate_error``.
+        trajectories: How many were averaged.
+    """
+
+    channel: Channel
+    standard_error: FloatArray
+    pauli_standard_error: FloatArray
+    gate_error_standard_error: float
+    trajectories: int
+
+    def __post_init__(self) -> None:
+        for name in ("standard_error", "pauli_standard_error"):
+            checks.store(self, **{name: read_only(np.array(getattr(self, name)))})
+
+    def _key(self) -> tuple[Any, ...]:
+        values = vars(self).values()
+        return tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Estimate) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Estimate, tuple(vars(self).values())
+
+    def __repr__(self) -> str:
+        error = f"{self.channel.average_gate_error:.6g} ± {self.gate_error_standard_error:.2g}"
+        return f"<Estimate from {self.trajectories:,} trajectories, average gate error {error}>"
+
+
+class Reader:
+    """Reads all that an `Estimate` reports off a unitary, without losing tiny errors."""
+
+    def __init__(self, ideal: ComplexArray, background: Channel | None) -> None:
+        d = len(ideal)
+        self._num_qubits, self._size = d // 2, d * d
+        self._to_paulis = (pauli_basis(d // 2) @ ideal).conj().reshape(d * d, -1) / d
+        self._background = background
+        self._after = None if background is None else background.ptm
+
+    def values(self, unitaries: ComplexArray) -> FloatArray:
+        """By shot: the transfer matrix, Pauli probabilities and gate error, less constants."""
+        size, shots = self._size, len(unitaries)
+        c = self._to_paulis @ unitaries.reshape(shots, size).T
+        # Re χ + Im χ holds all of the Hermitian χ = c·c†.
+        chi = c.real[:, None] * (c.real - c.imag) + c.imag[:, None] * (c.real + c.imag)
+        chi = chi.reshape(-1, shots)
+        chi[0] = -chi[size + 1 :: size + 1].sum(axis=0)
+        ptm = _from_real_chi(self._num_qubits) @ chi
+        if self._after is not None:
+            ptm = (self._after @ ptm.reshape(size, -1)).reshape(-1, shots)
+        p = commutation_signs(self._num_qubits)[1:] @ ptm[:: size + 1] / size
+        d = 2**self._num_qubits
+        return np.concatenate([ptm, p, p.sum(axis=0, keepdims=True) * (d / (d + 1))])
+
+    def estimate(self, mean: FloatArray, error: FloatArray, count: int) -> Estimate:
+        size = self._size
+        deviation, spread = (v[: size * size].reshape(size, size).copy() for v in (mean, error))
+        if self._background is not None:
+            deviation += deviation_of(self._background)
+        deviation[0] = spread[0] = 0
+        paulis = error[size * size : -1]
+        return Estimate(from_deviation(deviation), spread, paulis, float(error[-1]), count)
+
+
+@cache
+def _from_real_chi(num_qubits: int) -> FloatArray:
+    size = 4**num_qubits
+    matrix = chi_to_ptm(num_qubits)
+    real = (matrix.real - matrix.imag).reshape(size, size, -1).copy()
+    # A unitary keeps the trace and the identity, which rounding should not blur.
+    real[0] = real[:, 0] = 0
+    return real.reshape(size * size, -1)
+
+
+def average(
+    sampler: ShotSampler,
+    readers: Sequence[Reader],
+    count: int,
+    root: np.random.SeedSequence,
+    antithetic: bool,
+    threads: int,
+) -> tuple[Estimate, ...]:
+    """The error after each of the sampler's plays, added up in a fixed order."""
+
+    def read(first: int, shots: int, negated: bool) -> Iterator[FloatArray]:
+        batch = sampler.batch(root, first, shots, negated=negated)
+        unitaries = batch[0]
+        for k, reader in enumerate(readers):
+            unitaries = batch[k] @ unitaries if k else unitaries
+            yield reader.values(unitaries)
+
+    def moments(first: int) -> tuple[int, FloatArray, FloatArray]:
+        shots, means, squares = min(sampler.task, count - first), [], []
+        opposite = read(first, shots, True)
+        for values in read(first, shots, False):
+            if antithetic:
+                values += next(opposite)
+                values /= 2
+            means.append(values.mean(axis=1))
+            values -= means[-1][:, None]
+            squares.append(np.einsum("vs,vs->v", values, values))
+        return shots, np.array(means), np.array(squares)
+
+    mean: Any = 0.0
+    square: Any = 0.0
+    done = 0
+    with progress_bar(count, "Trajectories", unit="") as bar:
+        for shots, means, squares in in_order(moments, range(0, count, sampler.task), threads):
+            shift = means - mean
+            square = square + squares + shift**2 * (done * shots / (done + shots))
+            done += shots
+            mean = mean + shift * (shots / done)
+            bar.update(shots)
+    error = np.sqrt(square / (count * (count - 1)))
+    return tuple(r.estimate(m, e, count) for r, m, e in zip(readers, mean, error, strict=True))

@@ -1,0 +1,209 @@
+"""Tracks cut into steps, and the unitaries that given noise makes of them.
+
+A step is the exact rotation by the Hamiltonian's integral over it, plus the Magnus term of the
+noise's first moment. So constant noise of any size is exact, and so is one step for a whole idle.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qnm_plugins.engines.sde import rotations, stepping
+from qnm_plugins.engines.sde.tracks import Process, Tracks, Wire
+from qnm_plugins.support.checks import ComplexArray, FloatArray
+from qnm_plugins.support.errors import InputError
+
+_MOST_STEPS = 4_000_000
+# Edges closer than this share of the shot differ only by rounding.
+_SAME_TIME = 1e-12
+
+
+class Feed(NamedTuple):
+    """The steps that feel one component of a process, with their ranges of cells and gains."""
+
+    component: int
+    on_drive: bool
+    steps: Any
+    first: Any
+    last: Any
+    gains: FloatArray
+
+
+class Record(NamedTuple):
+    """The grid on which a process must be sampled, and where the samples go."""
+
+    process: Process
+    times: FloatArray
+    moments: bool
+    feeds: list[Feed]
+
+
+class Integrator:
+    """The steps of all tracks.
+
+    Attributes:
+        records: What noise they need.
+        steps: How many there are.
+    """
+
+    def __init__(self, tracks: Tracks, scheme: str, max_step: float | None) -> None:
+        self._tracks, self._heun = tracks, scheme == "heun"
+        members = _members(tracks.wiring, len(tracks.wirings))
+        counts = _step_counts(tracks, members, scheme, max_step)
+        ends = np.append(0, np.cumsum(counts))
+        self.steps, self._bounds = int(ends[-1]), ends[tracks.bounds]
+        segment = np.repeat(np.arange(len(counts)), counts)
+        width = (tracks.duration / counts)[segment]
+        start = tracks.start[segment] + width * (np.arange(self.steps) - ends[segment])
+
+        latest = float(start.max(initial=0.0))
+        angles = np.linalg.norm(tracks.drive, axis=1)[segment] * width
+        if np.any((width < 2 * _SAME_TIME * latest) & (angles > 1e-3)):
+            raise InputError(
+                f"A pulse is too short to be timed within a shot of {latest:.3g} s. "
+                f"Make it last at least {100 * _SAME_TIME * latest:.1g} s."
+            )
+
+        self._table = table = np.zeros((self.steps, 9))
+        table[:, :3] = tracks.rates[segment] * width[:, None]
+        table[:, 3:6] = tracks.drive[segment]
+        turn = np.zeros(self.steps)
+        turn[ends[1:] - 1] = tracks.turn
+        table[:, 7], table[:, 8] = np.cos(turn / 2), np.sin(turn / 2)
+        driven: Any = table[:, :2].any(axis=1) & (not self._heun)
+        # The factor makes the response to noise that is linear in time exact, at first order.
+        square = np.minimum((table[driven, :3] ** 2).sum(axis=1), 1.0)
+        table[driven, 6] = (1 + square / 60 + square**2 / 2520) / width[driven]
+
+        uses: dict[Process, list[Any]] = defaultdict(list)
+        moments: set[Process] = set()
+        by_wiring = _members(tracks.wiring[segment], len(tracks.wirings))
+        for wiring, steps in zip(tracks.wirings, by_wiring, strict=True):
+            steps = steps[width[steps] > 0]
+            turning = steps[driven[steps]]
+            for wire in wiring:
+                felt = steps[table[steps, 3:6].any(axis=1)] if wire.on_drive else steps
+                if felt.size:
+                    uses[wire.process].append((wire, felt))
+                if not turning.size:
+                    continue
+                # Relative noise commutes with a resonant drive.
+                if not wire.on_drive or tracks.rates[segment[turning], 2].any():
+                    moments.add(wire.process)
+                table[turning, :3] = _with_fast_noise(table[turning], wire, width[turning])
+        self.records = [
+            _record(process, used, start, width, process in moments)
+            for process, used in uses.items()
+        ]
+        kinds = {feed.on_drive for record in self.records for feed in record.feeds}
+        self._rows = [self.steps if on_drive in kinds else 1 for on_drive in (False, True)]
+
+    def write(
+        self,
+        samples: Iterable[FloatArray],
+        lanes: int,
+        first: int,
+        one: ComplexArray,
+        two: ComplexArray,
+    ) -> None:
+        """Fills in the unitaries of `lanes` shots from number `first` on, as far as there is room.
+
+        Args:
+            samples: For each record, as `NoiseSampler.block` gives them.
+            lanes: How many shots they hold.
+            first: Where the shots begin in `one` and `two`.
+            one: (plays on one qubit, shots, 2, 2).
+            two: (plays on a pair, shots, 4, 4).
+        """
+        noise = [np.zeros((2, rows, lanes)) for rows in self._rows]
+        for record, values in zip(self.records, samples, strict=True):
+            for component, on_drive, steps, begin, end, gains in record.feeds:
+                out = noise[on_drive]
+                rotations.gather(values[component], record.times, steps, begin, end, gains, out)
+        q = rotations.follow(self._table, self._bounds, noise[0], noise[1], self._heun)
+        if len(one):
+            rotations.write_singles(q, self._tracks.singles, first, one)
+        if len(two):
+            rotations.write_pairs(q, self._tracks.stretches, self._tracks.pairs, first, two)
+
+
+def _with_fast_noise(rows: FloatArray, wire: Wire, widths: FloatArray) -> FloatArray:
+    """The steps' rotation vectors, with the mean second-order effect of noise within a step."""
+    vectors, (x, y) = rows[:, :3], rows[:, 3:5].T
+    if not wire.on_drive:
+        lost = wire.gain**2 * stepping.shrinkage(wire.spectrum, widths)
+        vectors[:, :2] *= np.exp(-lost / 2)[:, None]
+        return vectors
+    if vectors[:, 2].any():
+        vectors[:, 2] *= np.exp(-(x * x + y * y) * stepping.shrinkage(wire.spectrum, widths) / 2)
+    if wire.process.cross is not None:
+        tilt, shift = stepping.cross_terms(wire.process.cross, widths)
+        vectors += 2 * np.pi * np.stack([tilt * y, -tilt * x, shift * (x * x + y * y)], axis=1)
+    return vectors
+
+
+def _members(labels: Any, count: int) -> list[Any]:
+    """For each label, the ascending indices that have it."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))[:count]
+
+
+def _step_counts(tracks: Tracks, members: list[Any], scheme: str, max_step: float | None) -> Any:
+    rate = np.linalg.norm(tracks.rates, axis=1)
+    driven: Any = tracks.rates[:, :2].any(axis=1)
+    heun = scheme == "heun"
+    needed = rate * tracks.duration / stepping.control_angle(scheme) * heun
+    for wiring, rows in zip(tracks.wirings, members, strict=True):
+        rows = rows[tracks.duration[rows] > 0]
+        for wire in wiring:
+            # What commutes with the control needs no steps, unless the scheme is inexact.
+            if heun:
+                turning = rows[rate[rows] > 0]
+            elif wire.on_drive:
+                turning = rows[driven[rows] & (tracks.rates[rows, 2] != 0)]
+            else:
+                turning = rows[driven[rows]]
+            # Rates are rounded up to half octaves, so that a few answers serve all segments.
+            levels, index = np.unique(np.ceil(2 * np.log2(rate[turning])), return_inverse=True)
+            angles = [
+                stepping.step_angle(wire.spectrum, r if wire.on_drive else wire.gain, r, scheme)
+                for r in (2 ** (levels / 2)).tolist()
+            ]
+            steps = (rate * tracks.duration)[turning] / np.array(angles)[index]
+            needed[turning] = np.maximum(needed[turning], steps)
+            # A drive that is weak beside the noise needs steps that follow the noise.
+            noisy = rows if heun else turning
+            if noisy.size and not wire.on_drive:
+                lengths = tracks.duration[noisy]
+                longest = 2.0 ** np.ceil(np.log2(lengths.max()))
+                quiet = stepping.quiet_time(wire.spectrum, wire.gain, float(longest), scheme)
+                needed[noisy] = np.maximum(needed[noisy], lengths / quiet)
+    if max_step is not None:
+        needed = np.maximum(needed, tracks.duration / max_step)
+    counts = np.maximum(np.ceil(needed * (1 - 1e-9)), 1)
+    if counts.sum() > _MOST_STEPS:
+        raise InputError(
+            f"One trajectory would need {counts.sum():.3g} steps, and may have {_MOST_STEPS:,}. "
+            "Shorten the sequence, or check that the spectra and any max_step have the right unit."
+        )
+    return counts.astype(np.int64)
+
+
+def _record(
+    process: Process, uses: list[Any], start: FloatArray, width: FloatArray, moments: bool
+) -> Record:
+    felt = np.concatenate([steps for _, steps in uses])
+    edges = np.unique(np.concatenate([start[felt], start[felt] + width[felt]]))
+    keep = np.append(True, np.diff(edges) > _SAME_TIME * edges[-1])
+    times = edges[keep] if keep[1:].any() else edges[[0, -1]]
+    feeds = []
+    for kind in sorted({(wire.component, wire.on_drive) for wire, _ in uses}):
+        alike = [(wire, steps) for wire, steps in uses if (wire.component, wire.on_drive) == kind]
+        steps = np.concatenate([steps for _, steps in alike])
+        gains = np.concatenate([np.full(len(steps), wire.gain) for wire, steps in alike])
+        first = np.searchsorted(times, start[steps], side="right") - 1
+        last = np.searchsorted(times, start[steps] + width[steps], side="right") - 1
+        feeds.append(Feed(*kind, steps, first, last, gains))
+    return Record(process, times, moments, feeds)

@@ -1,0 +1,164 @@
+"""The unitaries that each shot's own noise trajectories make of a schedule."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from qnm_plugins.channels.control import Noise
+from qnm_plugins.engines.sde.integrator import Integrator
+from qnm_plugins.engines.sde.tracks import Play, tracks_of
+from qnm_plugins.noise.sampler import SMALL, NoiseSampler, check_period, lanes_for
+from qnm_plugins.support import checks
+from qnm_plugins.support.cache import BoundedCache
+from qnm_plugins.support.checks import ComplexArray
+from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+from qnm_plugins.support.threads import in_order, thread_count
+
+__all__ = ["Batch", "Play", "ShotSampler"]
+
+# A batch holds about this many matrix elements, and at most so many shots.
+_BATCH_ELEMENTS = 1 << 21
+_BATCH_SHOTS = 1 << 14
+# What one thread takes on at a time, in steps times shots.
+_TASK = 1 << 18
+# On a short grid preparing costs more than sampling, and RB meets the same grids again and again.
+_SMALL_SAMPLERS = BoundedCache[NoiseSampler](32)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The whole unitary, ideal part included, of every play in some shots.
+
+    ``batch[k]`` is that of play number k, as (shots, d, d), with a first qubit on the left.
+
+    Attributes:
+        one: (plays on one qubit, shots, 2, 2), in the order of the plays.
+        two: (plays on a pair, shots, 4, 4).
+        places: For each play, whether it is on a pair, and its row in `one` or `two`.
+    """
+
+    one: ComplexArray
+    two: ComplexArray
+    places: Sequence[tuple[bool, int]]
+
+    @property
+    def shots(self) -> int:
+        return self.one.shape[1]
+
+    def __getitem__(self, play: int) -> ComplexArray:
+        is_pair, row = self.places[play]
+        return (self.two if is_pair else self.one)[row]
+
+
+class ShotSampler:
+    """Draws trajectories of every process through a shot, and plays control under them.
+
+    Args:
+        noise: The processes on a play's qubits, as `Engine.noise` gives them; or one `Noise`, whose
+            qubits are numbered from 0.
+        plays: In any order. Those that overlap in time see the same trajectory.
+        repetition_period: The time from one shot's start to the next, over which slow noise drifts.
+            Without it, shots are independent.
+        duration: A shot's length, if it goes on after the last play.
+        scheme: One of `stepping.SCHEMES`.
+        max_step: In seconds, to make steps shorter than they need to be.
+
+    Attributes:
+        lanes: How many shots are drawn together. Batches hold a multiple of it.
+        task: How many shots are worth giving to a thread.
+    """
+
+    def __init__(
+        self,
+        noise: Noise | Callable[[tuple[int, ...]], Noise],
+        plays: Sequence[Play],
+        *,
+        repetition_period: float | None = None,
+        duration: float = 0.0,
+        scheme: str = "rotations",
+        max_step: float | None = None,
+    ) -> None:
+        def noise_of(qubits: tuple[int, ...]) -> Noise:
+            if isinstance(noise, Noise):
+                return noise._replace(qubits=tuple(noise.qubits[qubit] for qubit in qubits))
+            return noise(qubits)
+
+        tracks = tracks_of(noise_of, plays)
+        end = float((tracks.start + tracks.duration).max(initial=duration))
+        period = check_period(repetition_period, end)
+        self._integrator = Integrator(tracks, scheme, max_step)
+        self._samplers = []
+        known: dict[object, NoiseSampler] = {}
+        for (_, spectra, cross), times, moments, _ in self._integrator.records:
+            key = (spectra, cross, times.tobytes(), moments, period)
+            if key not in known:
+                build = partial(
+                    NoiseSampler,
+                    spectra,
+                    times,
+                    cross=cross,
+                    moments=moments,
+                    repetition_period=period,
+                )
+                is_small = len(spectra) * (1 + moments) * (len(times) - 1) <= SMALL
+                known[key] = _SMALL_SAMPLERS.get(key, build) if is_small else build()
+            self._samplers.append(known[key])
+
+        self._counts, self._places = [0, 0], []
+        for play in plays:
+            is_pair = len(play.qubits) == 2
+            self._places.append((is_pair, self._counts[is_pair]))
+            self._counts[is_pair] += 1
+        steps = max(1, self._integrator.steps)
+        longest = max((len(record.times) for record in self._integrator.records), default=1)
+        # Many short records need wide blocks, as each costs a few calls for every block.
+        self.lanes = min(lanes_for(4 * longest), 2 ** max(3, 20 - steps.bit_length()))
+        self.task = self._in_blocks(min(_TASK // steps, _BATCH_SHOTS // 4, self._fitting()))
+
+    def batches(
+        self, shots: int, seed: Seed, *, size: int | None = None, threads: int | None = None
+    ) -> Iterator[Batch]:
+        """The shots in order, about `size` at a time.
+
+        Shot number k depends on the seed alone: not on `shots`, `size` or `threads`.
+        """
+        shots, root = checks.whole("shots", shots), root_seed(seed)
+        size = self._in_blocks(min(self._fitting(), _BATCH_SHOTS) if size is None else size)
+        for first in range(0, shots, size):
+            yield self.batch(root, first, min(size, shots - first), thread_count(threads))
+
+    def batch(
+        self,
+        root: np.random.SeedSequence,
+        first: int,
+        shots: int,
+        threads: int = 1,
+        *,
+        negated: bool = False,
+    ) -> Batch:
+        """The shots from number `first` on, a multiple of `lanes`, or their opposite noise's."""
+        one = np.empty((self._counts[0], shots, 2, 2), dtype=complex)
+        two = np.empty((self._counts[1], shots, 4, 4), dtype=complex)
+        seeds = [child_seed(root, number) for number in range(len(self._samplers))]
+
+        def fill(begin: int) -> None:
+            for offset in range(begin, min(begin + self.task, shots), self.lanes):
+                index = (first + offset) // self.lanes
+                samples = (
+                    sampler.block(seed, index, self.lanes)
+                    for sampler, seed in zip(self._samplers, seeds, strict=True)
+                )
+                signed = map(np.negative, samples) if negated else samples
+                self._integrator.write(signed, self.lanes, offset, one, two)
+
+        for _ in in_order(fill, range(0, shots, self.task), threads):
+            pass
+        return Batch(one, two, self._places)
+
+    def _fitting(self) -> int:
+        return _BATCH_ELEMENTS // max(1, 4 * self._counts[0] + 16 * self._counts[1])
+
+    def _in_blocks(self, shots: int) -> int:
+        return max(1, shots // self.lanes) * self.lanes

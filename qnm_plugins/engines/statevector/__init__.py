@@ -1,0 +1,1 @@
+"""The one interpreter of circuits, which keeps a state vector for each shot."""

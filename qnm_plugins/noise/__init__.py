@@ -1,0 +1,1 @@
+"""Drawing trajectories of a noise process."""

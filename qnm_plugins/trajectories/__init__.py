@@ -1,1 +1,0 @@
-"""Sampled noise, and the dynamics under it."""

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
 
 import qnm_plugins as qnm
-from qnm_plugins.device.demo import demo_device
+
+DEVICE_FILE = Path(__file__).parent / "demo" / "device.toml"
 
 # Each function returns the share of shots that fail. Two echoes leave the ideal state as it was.
 # The storage time is cut at the echoes into a quarter, a half and a quarter.
@@ -67,7 +68,7 @@ def main() -> None:
     shots, points = (20_000, 3) if options.quick else (200_000, 7)
     times = np.linspace(0, 3000, points).tolist()
 
-    device = demo_device()
+    device = qnm.load_device(DEVICE_FILE)
     seeds = iter(np.random.SeedSequence(1).generate_state(6 * points).tolist())
     axes = Figure(layout="constrained").subplots()
     frameworks = {"Aer": (in_aer, "o"), "Cirq": (in_cirq, "s"), "Stim": (in_stim, "^")}

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import qnm_plugins as qnm
-from qnm_plugins.device.demo import demo_device
 
+DEVICE_FILE = Path(__file__).parent / "demo" / "device.toml"
 UNEXPLAINED = 1e-4
 
 
@@ -31,7 +31,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path(), help="the folder for the results")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    device, memory = demo_device(), "gate" if options.quick else "shot"
+    device, memory = qnm.load_device(DEVICE_FILE), "gate" if options.quick else "shot"
 
     path = options.hardware or options.out / "synthetic_rb.csv"
     if options.hardware is None:

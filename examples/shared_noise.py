@@ -14,8 +14,8 @@ import stim
 from matplotlib.figure import Figure
 
 import qnm_plugins as qnm
-from qnm_plugins.device.demo import demo_device
 
+DEVICE_FILE = Path(__file__).parent / "demo" / "device.toml"
 NOISE_SCALE = 4.0
 BATCH = 10_000
 CASES = ("shared", "independent", "memoryless")
@@ -23,7 +23,7 @@ CASES = ("shared", "independent", "memoryless")
 
 def logical_errors(distance: int, most_shots: int, most_errors: int) -> list[tuple[int, int]]:
     """(errors, shots) for each of the cases."""
-    own = demo_device().scaled(NOISE_SCALE)
+    own = qnm.load_device(DEVICE_FILE).scaled(NOISE_SCALE)
     shared = own.replace(
         dephasing=None,
         amplitude=None,

@@ -6,11 +6,11 @@ Shots are saved as they come: run the script again to resume it.
 """
 
 import argparse
-import tempfile
 from pathlib import Path
 
 import qnm_plugins as qnm
-from qnm_plugins.device.demo import write_demo_files
+
+DEVICE_FILE = Path(__file__).parent / "demo" / "device.toml"
 
 # For each title: the π pulses on an idle qubit, and the noise scales, most of them near the
 # threshold. A first coarse sweep, such as `qnm threshold --values 1:30:6`, shows where that is.
@@ -20,19 +20,6 @@ STUDIES = {
 }
 
 
-def laser_device() -> qnm.Device:
-    with tempfile.TemporaryDirectory() as name:
-        folder = write_demo_files(name).parent
-        return qnm.Device(
-            dephasing=qnm.read_spectrum(folder / "laser.csv", unit="Hz^2/Hz"),
-            amplitude=qnm.read_spectrum(folder / "rin.csv", unit="dB/Hz"),
-            rabi_hz=50e3,
-            two_qubit_time=100e-6,
-            measure_time=1e-3,
-            reset_time=20e-6,
-        )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="two distances and few shots")
@@ -40,7 +27,8 @@ def main() -> None:
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
 
-    device, sweeps = laser_device(), {}
+    device = qnm.load_device(DEVICE_FILE).replace(two_qubit_time=100e-6, measure_time=1e-3)
+    sweeps = {}
     for title, (echoes, scales) in STUDIES.items():
         sweeps[title] = sweep = qnm.thresholds.sweep(
             device,

@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+import qnm_plugins as qnm
 from qnm_plugins.cli.main import main
 from qnm_plugins.device.demo import write_demo_files
 
@@ -80,3 +81,14 @@ def test_an_example_runs(example, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert any((tmp_path / "out").iterdir())
+
+
+def test_the_examples_device_is_the_demos(tmp_path):
+    for path in write_demo_files(tmp_path).parent.iterdir():
+        assert (ROOT / "examples" / "demo" / path.name).read_text() == path.read_text()
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
+def test_an_example_imports_only_public_modules(example):
+    modules = re.findall(r"(?:from|import) qnm_plugins\.([\w.]+)", example.read_text())
+    assert set(modules) <= set(qnm.__all__)

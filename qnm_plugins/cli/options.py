@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,11 @@ from typing import Any
 import click
 
 from qnm_plugins.plots.figure import check_plot_path, save_figure
+from qnm_plugins.support.checks import finite, whole
+from qnm_plugins.support.errors import InputError
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+_MOST_STEPS = 1000
 
 
 def device_argument(*, required: bool = True) -> Decorator:
@@ -46,6 +50,37 @@ plot_option: Decorator = click.option(
 seed_option: Decorator = click.option(
     "--seed", type=click.IntRange(min=0), help="Fix the random numbers."
 )
+
+
+def number_list(check: Callable[[str, float], float] = finite) -> Callable[..., Any]:
+    """The callback of an option that is a list of numbers, each of which must pass `check`."""
+
+    def parse(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
+        try:
+            numbers = None if text is None else _numbers(text)
+        except ValueError:
+            raise click.BadParameter(
+                f"{text!r} is not a list of numbers. Either give numbers such as 1,2,4, or "
+                f"FIRST:LAST:COUNT with both ends above zero and a count from 2 to {_MOST_STEPS}."
+            ) from None
+        try:
+            return numbers and [check("Each", number) for number in numbers]
+        except InputError as error:
+            kind = "whole numbers" if check is whole else "numbers"
+            raise click.BadParameter(f"it takes a list of {kind}. {error}") from None
+
+    return parse
+
+
+def _numbers(text: str) -> list[float]:
+    """Those between commas or spaces, or COUNT of them in equal ratios from FIRST to LAST."""
+    if ":" not in text:
+        return [float(word) for word in re.split(r"[,\s]+", text.strip(", "))]
+    first, last, number = text.split(":")
+    low, high, count = float(first), float(last), int(number)
+    if not (0 < low < math.inf and 0 < high < math.inf and 2 <= count <= _MOST_STEPS):
+        raise ValueError
+    return [float(f"{low * (high / low) ** (k / (count - 1)):.6g}") for k in range(count)]
 
 
 def column_key(text: str | None) -> str | int | None:

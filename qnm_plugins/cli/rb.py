@@ -28,21 +28,6 @@ _OF_HARDWARE = (*_COLUMNS, "sheet", "hardware_shots", "hardware_qubit", "pulses_
 _DERIVED = ("error_per_pulse", "pulse_interval", "gate_error", "gate_interval", "is_exponential")
 
 
-def _numbers(check: Callable[[str, Any], Any]) -> Callable[..., Any]:
-    """The callback of an option that is a list of numbers with commas."""
-
-    def parse(_context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
-        if text is None:
-            return None
-        try:
-            values = [float(part) for part in text.split(",")]
-        except ValueError:
-            raise click.BadParameter(f"{text!r} is not a list of numbers with commas.") from None
-        return [check(f"Each of {parameter.opts[0]}", value) for value in values]
-
-    return parse
-
-
 def _number_or(convert: Callable[[float], Any]) -> Callable[..., Any]:
     """The callback of an option that is a number or a word."""
 
@@ -58,7 +43,9 @@ def _number_or(convert: Callable[[float], Any]) -> Callable[..., Any]:
 
 @click.command()
 @options.device_argument()
-@click.option("--lengths", callback=_numbers(whole), help="Such as 2,64,256. Default: to suit.")
+@click.option(
+    "--lengths", callback=options.number_list(whole), help="Such as 2,64,256. Default: to suit."
+)
 @click.option("--sequences", type=click.IntRange(min=2), default=30, help="At each length [30].")
 @click.option("--shots", type=click.IntRange(min=1), default=100, help="Of each sequence [100].")
 @click.option("--shot-noise", is_flag=True, help="Draw outcomes in place of exact probabilities.")
@@ -76,7 +63,9 @@ def _number_or(convert: Callable[[float], Any]) -> Callable[..., Any]:
 )
 @click.option("--qubit", type=click.IntRange(min=0), default=0, help="The device's qubit.")
 @click.option("--repetition-period", type=float, help="Seconds from one shot to the next.")
-@click.option("--sweep-rabi", callback=_numbers(positive), help="In Hz, such as 2e4,5e4,1e5.")
+@click.option(
+    "--sweep-rabi", callback=options.number_list(positive), help="In Hz, such as 2e4,5e4,1e5."
+)
 @click.option("--hardware", type=click.Path(), help="Measured RB: a table or JSON.")
 @click.option("--hardware-qubit", help="Its qubit to fit. Default: all, pooled.")
 @click.option("--hardware-shots", type=click.IntRange(min=1), help="If its table does not say.")

@@ -20,13 +20,6 @@ def _fixed(_context: click.Context, _parameter: click.Parameter, items: tuple[st
         raise click.BadParameter("write NAME=NUMBER, as in PowerLaw.slope=-1.") from None
 
 
-def _numbers(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
-    try:
-        return None if text is None else [float(item) for item in text.split(",")]
-    except ValueError:
-        raise click.BadParameter("write numbers between commas, as in 1e3,3e3,1e4.") from None
-
-
 @click.command()
 @click.argument("tables", nargs=-1, required=True, type=click.Path())
 @click.option("--model", help="Terms such as PowerLaw+Lorentzian. Without it, a table is fitted.")
@@ -38,7 +31,11 @@ def _numbers(_context: click.Context, _parameter: click.Parameter, text: str | N
     metavar="NAME=NUMBER",
     help="Hold a parameter.",
 )
-@click.option("--frequencies", callback=_numbers, help="The table's frequencies in Hz, by commas.")
+@click.option(
+    "--frequencies",
+    callback=options.number_list(),
+    help="The table's frequencies in Hz, by commas.",
+)
 @click.option("--t1", type=float, help="The qubit's lifetime in seconds.")
 @click.option("--sequence", help="spin_lock, ramsey, echo or cpmg, if TABLES do not say.")
 @click.option("--rabi-hz", type=float, help="The Rabi frequency of each row, if TABLES have none.")

@@ -1,7 +1,6 @@
 """``qnm threshold``."""
 
 import dataclasses
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,37 +8,12 @@ import click
 from click.core import ParameterSource
 
 from qnm_plugins.cli import options
+from qnm_plugins.support.checks import whole
 
 if TYPE_CHECKING:
     from qnm_plugins.experiments.thresholds.results import Sweep
 
 _JSON_VERSION = 1
-_MOST_VALUES = 1000
-
-
-def _values(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
-    if text is None:
-        return None
-    try:
-        if ":" not in text:
-            return [float(word) for word in text.replace(",", " ").split()]
-        first, last, number = text.split(":")
-        low, high, count = float(first), float(last), int(number)
-        if not (0 < low < math.inf and 0 < high < math.inf and 2 <= count <= _MOST_VALUES):
-            raise ValueError
-    except ValueError:
-        raise click.BadParameter(
-            "give numbers such as 1,2,4, or FIRST:LAST:COUNT with both ends above zero and a "
-            f"count from 2 to {_MOST_VALUES}."
-        ) from None
-    return [float(f"{low * (high / low) ** (k / (count - 1)):.6g}") for k in range(count)]
-
-
-def _distances(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
-    try:
-        return None if text is None else [int(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise click.BadParameter("give whole numbers, such as 3,5,7.") from None
 
 
 def _circuits(_context: click.Context, _parameter: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -56,7 +30,7 @@ def _circuits(_context: click.Context, _parameter: click.Parameter, given: tuple
 @options.device_argument(required=False)
 @click.option(
     "--values",
-    callback=_values,
+    callback=options.number_list(),
     metavar="LIST",
     help="Values of the setting: 1,2,4 or, in equal ratios, FIRST:LAST:COUNT.",
 )
@@ -69,7 +43,9 @@ def _circuits(_context: click.Context, _parameter: click.Parameter, given: tuple
 @click.option(
     "--code", help="A code that Stim generates.  [default: surface_code:rotated_memory_x]"
 )
-@click.option("--distances", callback=_distances, metavar="LIST", help="[default: 3,5,7]")
+@click.option(
+    "--distances", callback=options.number_list(whole), metavar="LIST", help="[default: 3,5,7]"
+)
 @click.option(
     "--circuit",
     "circuits",

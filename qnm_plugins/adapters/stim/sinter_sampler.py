@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import sinter
 
+from qnm_plugins.adapters.stim.decoding import compile_decoder
 from qnm_plugins.adapters.stim.noise import add_noise
 from qnm_plugins.device.device import Device, engine_of, fingerprint
 from qnm_plugins.support import checks
-from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.seeds import Seed, root_seed
 
 _BATCH = 1024
@@ -59,7 +59,8 @@ class _Compiled(sinter.CompiledSampler):
         from qnm_plugins.adapters.stim.shots import ShotModel
 
         self._model = ShotModel(task.circuit, sampler.device, sampler.repetition_period)
-        self._decoder = _decoder_for(task, sampler)
+        averaged = add_noise(task.circuit, sampler.device, "run")
+        self._decoder = compile_decoder(averaged, sampler.decoder)
         self._masks = task.postselection_mask, task.postselected_observables_mask
         self._run = self._model.run(root_seed(None))
 
@@ -88,26 +89,3 @@ class _Compiled(sinter.CompiledSampler):
         if on_observables is not None:
             discarded |= np.any(missed & on_observables, axis=1)
         return missed[~discarded].any(axis=1)
-
-
-def _decoder_for(task: sinter.Task, sampler: SinterSampler) -> sinter.CompiledDecoder:
-    averaged, decoder = add_noise(task.circuit, sampler.device, "run"), sampler.decoder
-    try:
-        try:
-            model = averaged.detector_error_model(
-                decompose_errors=True, approximate_disjoint_errors=True
-            )
-        except ValueError:
-            # A matching decoder would silently drop the errors that are not decomposed.
-            if isinstance(decoder, str) and decoder.startswith(("pymatching", "fusion")):
-                raise
-            model = averaged.detector_error_model(approximate_disjoint_errors=True)
-    except ValueError as error:
-        raise InputError(
-            f"The decoder cannot be given this circuit's error model: {str(error).splitlines()[0]} "
-            "Detectors must be fixed without noise and, for matching, each error must flip at "
-            "most two of a kind. Change the circuit, or pass another decoder."
-        ) from None
-    if isinstance(decoder, str):
-        decoder = sinter.BUILT_IN_DECODERS[decoder]
-    return decoder.compile_decoder_for_dem(dem=model)

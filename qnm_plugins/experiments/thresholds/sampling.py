@@ -14,11 +14,11 @@ import numpy as np
 import sinter
 import stim
 
+from qnm_plugins.adapters.stim.decoding import compile_decoder
 from qnm_plugins.device.device import Device
 from qnm_plugins.experiments.executors import Pool
 from qnm_plugins.experiments.thresholds.notices import Notices, held_back
 from qnm_plugins.support.cache import BoundedCache
-from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import child_seed, seed_number
 
@@ -158,17 +158,7 @@ def _compile(job: Job) -> _Sample:
         task = sinter.Task(circuit=circuit, decoder=job.decoder, json_metadata=job.metadata)
         compiled = SinterSampler(job.device, decoder=job.decoder).compiled_sampler_for_task(task)
         return lambda shots, seed: compiled.sample(shots, seed=seed).errors
-    try:
-        model = circuit.detector_error_model(
-            decompose_errors=True, approximate_disjoint_errors=True
-        )
-    except ValueError as error:
-        raise InputError(
-            f"PyMatching cannot decode the circuit of distance {job.metadata['d']}: "
-            f"{str(error).splitlines()[0]} Use a code whose errors each flip at most two "
-            "detectors of a kind, or pass qnm.stim.add_noise's circuit to another decoder."
-        ) from None
-    decoder = sinter.BUILT_IN_DECODERS[job.decoder].compile_decoder_for_dem(dem=model)
+    decoder = compile_decoder(circuit, job.decoder, f"the circuit of distance {job.metadata['d']}")
 
     def sample(shots: int, seed: np.random.SeedSequence) -> int:
         sampler = circuit.compile_detector_sampler(seed=seed_number(seed))

@@ -19,7 +19,7 @@ from qiskit_aer.jobs import AerJob
 from qnm_plugins.adapters.aer.gates import checked_dt
 from qnm_plugins.adapters.aer.reading import checked_circuit
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.engines.statevector.batches import Expectations
+from qnm_plugins.engines.statevector.averages import Expectations
 from qnm_plugins.support.checks import instance, invalid, read_only, real_array, whole
 from qnm_plugins.support.errors import InputError, suggestion
 from qnm_plugins.support.progress import progress_bar
@@ -27,7 +27,7 @@ from qnm_plugins.support.seeds import Seed, child_seed, root_seed
 
 Options = dict[str, Any]
 # For each observable, its mean and the standard error of that.
-Estimate = list[tuple[float, float]]
+MeansAndErrors = list[tuple[float, float]]
 
 
 class DeviceSimulator(AerSimulator):
@@ -125,7 +125,7 @@ class DeviceSimulator(AerSimulator):
         circuit: QuantumCircuit,
         seed: np.random.SeedSequence,
         options: Options,
-    ) -> Estimate:
+    ) -> MeansAndErrors:
         raise NotImplementedError
 
     def _experiment(

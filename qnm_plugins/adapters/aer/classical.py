@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping, Sequence
-from typing import Any
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,9 +41,9 @@ class Memory:
     def __init__(self, columns: Mapping[qk.Clbit, int], shots: int) -> None:
         self._columns = columns
         self._bits = np.zeros((shots, len(columns)), dtype=np.uint8)
-        self._variables: dict[Any, Values] = {}
+        self._variables: dict[UUID, Values] = {}
 
-    def write(self, clbit: qk.Clbit, rows: Rows, bits: Any) -> None:
+    def write(self, clbit: qk.Clbit, rows: Rows, bits: NDArray[np.int64] | Values) -> None:
         self._bits[rows, self._columns[clbit]] = bits
 
     def keys(self, rows: Rows) -> list[str]:
@@ -73,7 +73,7 @@ class Memory:
         otherwise = blocks.get(qk.CASE_DEFAULT, len(cases))
         return np.array([blocks.get(value, otherwise) for value in self.value(branch.target, rows)])
 
-    def value(self, node: Any, rows: Rows) -> Values:
+    def value(self, node: expr.Expr | qk.Clbit | qk.ClassicalRegister, rows: Rows) -> Values:
         """Of a bit, a register or an expression."""
         if not isinstance(node, expr.Expr):
             return self._number(_clbits(node), rows)
@@ -82,7 +82,7 @@ class Memory:
         mask = (1 << getattr(node.type, "width", 1)) - 1
         return self._unmasked(node, rows).astype(object) & mask
 
-    def _unmasked(self, node: expr.Expr, rows: Rows) -> NDArray[Any]:
+    def _unmasked(self, node: expr.Expr, rows: Rows) -> Values | NDArray[np.bool_]:
         if isinstance(node, expr.Var):
             return self._variable(node.var)[rows] if node.standalone else self.value(node.var, rows)
         if isinstance(node, expr.Value):
@@ -98,7 +98,7 @@ class Memory:
             return _BINARY[node.op.name](self.value(node.left, rows), self.value(node.right, rows))
         raise _unsupported(getattr(node, "op", node))
 
-    def _variable(self, name: Any) -> Values:
+    def _variable(self, name: UUID) -> Values:
         return self._variables.setdefault(name, np.zeros(len(self._bits), dtype=object))
 
     def _number(self, clbits: Sequence[qk.Clbit], rows: Rows) -> Values:

@@ -1,6 +1,6 @@
 """Aer's save instructions, on a state vector for each shot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from qiskit.circuit import Instruction
 from qiskit.quantum_info import DensityMatrix, Pauli, Statevector
 from qiskit.result import ProbDistribution
 
-from qnm_plugins.engines.statevector.batches import RunningMean
+from qnm_plugins.engines.statevector.averages import RunningMean
 from qnm_plugins.engines.statevector.states import Rows, States
 from qnm_plugins.support.checks import ComplexArray, FloatArray
 from qnm_plugins.support.errors import InputError
@@ -27,18 +27,6 @@ _FORMATS: dict[str, Callable[[Any], Any]] = {
     "save_density_matrix": DensityMatrix,
     "save_statevector": Statevector,
 }
-
-
-class ReadableStates(States):
-    """`States` whose amplitudes can be read."""
-
-    def split(self, qubits: Sequence[int], rows: Rows) -> ComplexArray:
-        """The states of one group, indexed by shot, by these qubits in Qiskit's order, and rest."""
-        vectors = self._vectors[self._places[qubits[0]][0]][rows]
-        size = vectors.shape[1].bit_length() - 1
-        axes = [size + 1 - self._places[qubit][1].bit_length() for qubit in reversed(qubits)]
-        moved = np.moveaxis(vectors.reshape(-1, *[2] * size), axes, range(1, len(axes) + 1))
-        return moved.reshape(len(rows), 1 << len(qubits), -1)
 
 
 class Save:
@@ -61,19 +49,19 @@ class Save:
             )
         # Expectation values alone can be taken from qubits that are held apart.
         self.joint = () if self._name.startswith("save_expval") else qubits
-        self._lists: dict[str, list[Any]] = {}
+        self._lists: dict[str, list[FloatArray | ComplexArray]] = {}
         self._means: dict[str, RunningMean] = {}
-        self._sums: dict[str, Any] = {}
+        self._sums: dict[str, ComplexArray] = {}
         self._counts: dict[str, int] = {}
 
-    def add(self, states: ReadableStates, rows: Rows, key: str = "") -> None:
+    def add(self, states: States, rows: Rows, key: str = "") -> None:
         """Takes in these shots. If the save is conditional, `key` is their classical bits."""
         self._counts[key] = self._counts.get(key, 0) + len(rows)
         if self._kind in ("list", "single"):
             self._lists.setdefault(key, []).extend(self._values(states, rows))
         elif self._name == "save_density_matrix":
             # One matrix for each shot would take the square of a batch's memory.
-            columns = np.hstack(list(states.split(self._qubits, rows)))
+            columns = np.hstack(list(states.amplitudes(self._qubits[::-1], rows)))
             self._sums[key] = self._sums.get(key, 0) + columns @ columns.conj().T
         else:
             self._means.setdefault(key, RunningMean()).add(self._values(states, rows))
@@ -95,16 +83,16 @@ class Save:
         mean = self._sums[key] / count if key in self._sums else self._means[key].mean
         return formatted(mean * count if self._kind == "accum" else mean)
 
-    def _values(self, states: ReadableStates, rows: Rows) -> NDArray[Any]:
+    def _values(self, states: States, rows: Rows) -> NDArray[Any]:
         if not self.joint:
             moments = self._moments(states)[rows]
             return moments[:, 0] if self._name == "save_expval" else moments
-        split = states.split(self._qubits, rows)
+        amplitudes = states.amplitudes(self._qubits[::-1], rows)
         if self._name == "save_statevector":
-            return split[:, :, 0]
+            return amplitudes[:, :, 0]
         if self._name == "save_density_matrix":
-            return split @ split.conj().transpose(0, 2, 1)
-        return np.square(np.abs(split)).sum(axis=2)
+            return amplitudes @ amplitudes.conj().transpose(0, 2, 1)
+        return np.square(np.abs(amplitudes)).sum(axis=2)
 
     def _moments(self, states: States) -> FloatArray:
         """For every shot, the means of the operator and, if it is asked for, of its square."""

@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import Instruction, QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.result.models import ExperimentResult
 from qiskit_aer import AerError
 from qiskit_aer.noise.noise_model import QuantumErrorLocation
 
-from qnm_plugins.adapters.aer.backend import DeviceSimulator, Estimate, Options, with_saves
+from qnm_plugins.adapters.aer.backend import DeviceSimulator, MeansAndErrors, Options, with_saves
 from qnm_plugins.adapters.aer.errors import ChannelModel, aer_error, readout_error
 from qnm_plugins.adapters.aer.reading import read
 from qnm_plugins.adapters.aer.writing import write
 from qnm_plugins.channels.channel import Channel
 from qnm_plugins.circuits.placement import MEMORIES, Error, place_noise
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.engines.statevector.batches import RunningMean
+from qnm_plugins.engines.statevector.averages import RunningMean
 from qnm_plugins.support.checks import one_of
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.seeds import Seed, seed_number
@@ -47,7 +48,7 @@ def simulator(
     """
     if one_of("memory", memory, MEMORIES) == "shot":
         # Only this memory needs the trajectory kernels.
-        from qnm_plugins.adapters.aer.shots import TrajectorySimulator
+        from qnm_plugins.adapters.aer.trajectories import TrajectorySimulator
 
         return TrajectorySimulator(device, repetition_period, dt, seed, aer_options)
     if repetition_period is not None:
@@ -82,11 +83,11 @@ class ChannelSimulator(DeviceSimulator):
 
     def _estimate(
         self,
-        observables: list[Any],
+        observables: list[SparsePauliOp],
         circuit: QuantumCircuit,
         seed: np.random.SeedSequence,
         options: Options,
-    ) -> Estimate:
+    ) -> MeansAndErrors:
         saving, labels = with_saves(circuit, observables, pershot=True)
         result = self._experiment(saving, seed, options)
         if not result.success:
@@ -97,7 +98,7 @@ class ChannelSimulator(DeviceSimulator):
         running.add(np.broadcast_to(values, (options["shots"], len(labels))))
         return list(zip(running.mean, running.standard_error, strict=True))
 
-    def _noisy(self, circuit: QuantumCircuit, method: str) -> tuple[QuantumCircuit, Any]:
+    def _noisy(self, circuit: QuantumCircuit, method: str) -> tuple[QuantumCircuit, ChannelModel]:
         """The circuit with a mark in the place of each error, and the model that fills them."""
         model = ChannelModel()
         locations: dict[Channel, Instruction] = {}

@@ -1,7 +1,7 @@
 """Measurements with readout error."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import cirq
@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnm_plugins.adapters.cirq.stored import Stored
+from qnm_plugins.circuits.program import Measure, Operation
+from qnm_plugins.device.engine import Engine
 from qnm_plugins.device.settings import parity_flip
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import InputError
@@ -59,6 +61,26 @@ class NoisyMeasurement(Stored, cirq.MeasurementGate):
         )
 
 
+def noisy_measurement(node: Operation, action: Measure, engine: Engine) -> Iterator[cirq.Operation]:
+    """The operations that measure in the action's bases, with the device's readout errors."""
+    source, gate = node.source, node.source.gate
+    errors = [engine.qubit(qubit).readout_flips for qubit in node.qubits]
+    misreads = any(map(any, errors))
+    if isinstance(gate, cirq.PauliMeasurementGate):
+        sign = gate.observable().coefficient
+        observable = cirq.DensePauliString(action.bases.upper(), coefficient=sign)
+        measurement = gate.with_observable(observable).on(*source.qubits)
+        # It has no confusion map, but the plain measurement in its decomposition does.
+        parts = cirq.decompose_once(measurement) if misreads else [measurement]
+        errors = [parity_error(errors)]
+    else:
+        parts = [source.untagged]
+    for part in parts:
+        if misreads and isinstance(part.gate, cirq.MeasurementGate):
+            part = with_readout_errors(part.gate, errors).on(*part.qubits)
+        yield part.with_tags(*source.tags)
+
+
 def with_readout_errors(
     gate: cirq.MeasurementGate, errors: Sequence[ReadoutError]
 ) -> NoisyMeasurement:
@@ -84,7 +106,7 @@ def with_readout_errors(
 
 
 def reported_bits(
-    gate: cirq.MeasurementGate, bits: NDArray[Any], rng: np.random.Generator
+    gate: cirq.MeasurementGate, bits: NDArray[np.integer], rng: np.random.Generator
 ) -> NDArray[np.int8]:
     """What the measurement reports for true outcomes of the shape (shots, qubits)."""
     reported = bits.astype(np.int8)

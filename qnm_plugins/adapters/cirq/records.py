@@ -1,7 +1,6 @@
 """The measurement results of a batch of shots."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import cirq
 import numpy as np
@@ -22,7 +21,7 @@ class Records:
         self._values: dict[cirq.MeasurementKey, Bits] = {}
         self._counts: dict[cirq.MeasurementKey, Rows] = {}
 
-    def add(self, key: cirq.MeasurementKey, rows: Rows, digits: NDArray[Any]) -> None:
+    def add(self, key: cirq.MeasurementKey, rows: Rows, digits: NDArray[np.integer]) -> None:
         if key not in self._values:
             self._values[key] = np.zeros((self._shots, 1, digits.shape[1]), dtype=np.int8)
             self._counts[key] = np.zeros(self._shots, dtype=np.int64)
@@ -41,7 +40,7 @@ class Records:
         """Whether the condition is met in each shot. Cirq resolves each distinct case once."""
         if isinstance(condition, Unless):
             return ~self.all_hold(condition.conditions, rows)
-        cases: list[NDArray[Any]] = [np.zeros((len(rows), 1), dtype=np.int64)]
+        cases: list[NDArray[np.integer]] = [np.zeros((len(rows), 1), dtype=np.int64)]
         for key in condition.keys:
             if key not in self._values:
                 raise InputError(f"A condition reads the key {str(key)!r} before it is measured.")
@@ -81,7 +80,7 @@ def _padded(values: Bits, instances: int) -> Bits:
     return np.pad(values, ((0, 0), (0, instances - values.shape[1]), (0, 0)))
 
 
-def _distinct(table: NDArray[Any]) -> tuple[Rows, Rows]:
+def _distinct(table: NDArray[np.integer]) -> tuple[Rows, Rows]:
     """The first row of each kind, and each row's kind. Far quicker than ``unique(axis=0)``."""
     kinds = np.zeros(len(table), dtype=np.int64)
     for column in table.T:

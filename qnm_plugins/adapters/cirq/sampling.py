@@ -1,49 +1,79 @@
 """What the samplers of all three memories share: batches, seeds and expectation values."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import cirq
 import numpy as np
 
-from qnm_plugins.adapters.cirq.execution import Shots
-from qnm_plugins.adapters.cirq.reading import checked_circuit
-from qnm_plugins.adapters.cirq.records import Bits, joined
-from qnm_plugins.engines.statevector.batches import Expectations, RunningMean, warn_correlated_shots
+from qnm_plugins.adapters.cirq.frontend import CirqFrontend
+from qnm_plugins.adapters.cirq.qubits import QubitIndices, checked_indices, number_qubits
+from qnm_plugins.adapters.cirq.reading import checked_circuit, read
+from qnm_plugins.adapters.cirq.records import Bits, Records, joined
+from qnm_plugins.circuits.placement import Placed, place_noise
+from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.engines.statevector.averages import (
+    Expectations,
+    RunningMean,
+    warn_correlated_shots,
+)
+from qnm_plugins.engines.statevector.interpreter import Interpreter
+from qnm_plugins.engines.statevector.placement import place_trajectories
+from qnm_plugins.engines.statevector.steps import Shots
 from qnm_plugins.support.checks import FloatArray, invalid, read_only, whole
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.progress import progress_bar
-from qnm_plugins.support.seeds import child_seed
+from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+
+
+class Prepared(NamedTuple):
+    """A circuit that is ready to run. With "gate" and "run", `channels` is its placed program."""
+
+    indices: QubitIndices
+    channels: list[Placed]
+    interpreter: Interpreter[Records]
 
 
 class BatchSampler(cirq.SimulatesSamples):
     """Runs shots in batches. Each circuit that it runs gets the next stream of its seed."""
 
-    _root: np.random.SeedSequence
-    _period: float | None = None
-    _runs = 0
+    def __init__(
+        self,
+        device: Device,
+        memory: str,
+        seed: Seed,
+        qubit_indices: QubitIndices | None,
+        repetition_period: float | None = None,
+    ) -> None:
+        self._device, self._engine = device, engine_of(device)
+        self._memory, self._root, self._period = memory, root_seed(seed), repetition_period
+        self._indices = checked_indices(qubit_indices)
+        self._runs = 0
 
     def _next_seed(self) -> np.random.SeedSequence:
         self._runs += 1
         return child_seed(self._root, self._runs)
 
-    def _batches(self, circuit: cirq.AbstractCircuit, shots: int) -> Iterator[Shots]:
-        """The finished shots, whose qubits are numbered in Cirq's order."""
-        raise NotImplementedError
-
-    def _shown(self, circuit: cirq.AbstractCircuit, shots: int) -> Iterator[Shots]:
-        with progress_bar(shots, "Sampling", unit="shot") as bar:
-            for batch in self._batches(circuit, shots):
-                yield batch
-                bar.update(batch.size)
+    def _prepared(self, circuit: cirq.AbstractCircuit) -> Prepared:
+        indices = number_qubits(circuit.all_qubits(), self._device, self._indices)
+        program, qubits = read(circuit, indices), indices.values()
+        frontend = CirqFrontend(self._engine, indices)
+        if self._memory != "shot":
+            channels = place_noise(program, self._device, self._memory, qubits)
+            return Prepared(indices, channels, Interpreter(channels, None, qubits, frontend))
+        nodes, sampler = place_trajectories(
+            program, self._device, qubits=qubits, repetition_period=self._period
+        )
+        return Prepared(indices, [], Interpreter(nodes, sampler, qubits, frontend))
 
     def _run(
-        self, circuit: cirq.AbstractCircuit, param_resolver: Any, repetitions: int
+        self, circuit: cirq.AbstractCircuit, param_resolver: cirq.ParamResolver, repetitions: int
     ) -> dict[str, Bits]:
-        return self._records(_resolved(circuit, param_resolver), whole("repetitions", repetitions))
+        resolved, shots = _resolved(circuit, param_resolver), whole("repetitions", repetitions)
+        return self._records(self._prepared(resolved), shots)
 
-    def _records(self, circuit: cirq.AbstractCircuit, shots: int) -> dict[str, Bits]:
-        return joined([batch.records.arrays() for batch in self._shown(circuit, shots)])
+    def _records(self, prepared: Prepared, shots: int) -> dict[str, Bits]:
+        batches = prepared.interpreter.run(shots, self._next_seed())
+        return joined([batch.memory.arrays() for batch in batches])
 
     def estimate(
         self,
@@ -79,18 +109,18 @@ class BatchSampler(cirq.SimulatesSamples):
         qubits = sorted(circuit.all_qubits().union(*(each.qubits for each in sums)))
         # Brings in the observables' own qubits, and lets every qubit idle to the end.
         end = cirq.Moment(cirq.I(qubit).with_tags(cirq.VirtualTag()) for qubit in qubits)
-        wires = {qubit: wire for wire, qubit in enumerate(qubits)}
         points = []
         for resolver in cirq.to_resolvers(params):
+            prepared = self._prepared(cirq.Circuit(*_resolved(circuit, resolver), end))
             average = RunningMean()
-            for batch in self._shown(cirq.Circuit(*_resolved(circuit, resolver), end), shots):
-                average.add(_shot_values(batch, sums, wires).T)
+            for batch in prepared.interpreter.run(shots, self._next_seed()):
+                average.add(_shot_values(batch, sums, prepared.indices).T)
             points.append((average.mean, average.standard_error))
         table = read_only(np.array(points).reshape(len(points), 2, len(sums)))
         return Expectations(table[:, 0], table[:, 1])
 
 
-def _resolved(circuit: cirq.AbstractCircuit, resolver: Any) -> cirq.AbstractCircuit:
+def _resolved(circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver) -> cirq.AbstractCircuit:
     resolved = cirq.resolve_parameters(circuit, resolver)
     if cirq.is_parameterized(resolved):
         names = ", ".join(sorted(cirq.parameter_names(resolved)))
@@ -98,8 +128,10 @@ def _resolved(circuit: cirq.AbstractCircuit, resolver: Any) -> cirq.AbstractCirc
     return resolved
 
 
-def _pauli_sums(observables: Any) -> list[cirq.PauliSum]:
-    listed = observables if isinstance(observables, list | tuple) else [observables]
+def _pauli_sums(
+    observables: cirq.PauliSumLike | Sequence[cirq.PauliSumLike],
+) -> list[cirq.PauliSum]:
+    listed = observables if isinstance(observables, Sequence) else [observables]
     try:
         sums = [cirq.PauliSum.wrap(each) for each in listed]
     except TypeError:
@@ -111,12 +143,12 @@ def _pauli_sums(observables: Any) -> list[cirq.PauliSum]:
 
 
 def _shot_values(
-    batch: Shots, sums: Sequence[cirq.PauliSum], wires: dict[cirq.Qid, int]
+    batch: Shots[Records], sums: Sequence[cirq.PauliSum], indices: QubitIndices
 ) -> FloatArray:
     values = np.zeros((len(sums), batch.size))
     for row, each in zip(values, sums, strict=True):
         for term in each:
-            factors = {wires[qubit]: cirq.unitary(pauli) for qubit, pauli in term.items()}
+            factors = {indices[qubit]: cirq.unitary(pauli) for qubit, pauli in term.items()}
             mean = batch.states.expectations(factors) if factors else 1
             row += complex(term.coefficient).real * mean
     return values

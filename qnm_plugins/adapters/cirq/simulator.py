@@ -1,23 +1,23 @@
 """`simulator`, and what it returns for the memories "gate" and "run"."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import cirq
 import numpy as np
 
-from qnm_plugins.adapters.cirq.execution import Executable, Shots
 from qnm_plugins.adapters.cirq.model import DeviceNoiseModel
 from qnm_plugins.adapters.cirq.qubits import QubitIndices
 from qnm_plugins.adapters.cirq.readout import reported_bits
 from qnm_plugins.adapters.cirq.records import Bits, Records
-from qnm_plugins.adapters.cirq.sampling import BatchSampler
-from qnm_plugins.circuits.placement import MEMORIES
+from qnm_plugins.adapters.cirq.sampling import BatchSampler, Prepared
+from qnm_plugins.adapters.cirq.writing import Writer
+from qnm_plugins.circuits.placement import MEMORIES, Placed
+from qnm_plugins.circuits.program import Barrier, Branch, Operation
 from qnm_plugins.device.device import Device
-from qnm_plugins.support.checks import one_of
+from qnm_plugins.support.checks import one_of, positive
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+from qnm_plugins.support.seeds import Seed, child_seed
 
 # One density matrix beats a state vector for each shot: always up to the first number of
 # entangled qubits, and up to the second if the shots outnumber the amplitudes.
@@ -46,54 +46,53 @@ def simulator(
         qubit_indices: As in `noise_model`.
     """
     if one_of("memory", memory, MEMORIES) == "shot":
-        # Only this memory needs the trajectory kernels.
-        from qnm_plugins.adapters.cirq.shots import TrajectorySampler
-
-        return TrajectorySampler(device, root_seed(seed), repetition_period, qubit_indices)
+        if repetition_period is not None:
+            repetition_period = positive("repetition_period", repetition_period)
+        return BatchSampler(device, memory, seed, qubit_indices, repetition_period)
     if repetition_period is not None:
         raise InputError(
             f"repetition_period lets noise drift between shots, but memory={memory!r} forgets it "
             "within each. Use memory='shot'."
         )
-    return ChannelSimulator(DeviceNoiseModel(device, memory, qubit_indices), root_seed(seed))
+    return ChannelSimulator(device, memory, seed, qubit_indices)
 
 
 class ChannelSimulator(BatchSampler, cirq.DensityMatrixSimulator):
     """The simulator for the memories "gate" and "run"."""
 
-    def __init__(self, model: DeviceNoiseModel, root: np.random.SeedSequence) -> None:
-        super().__init__(dtype=np.complex128, noise=model, seed=_legacy_rng(child_seed(root, 0)))
-        self._root = root
+    def __init__(
+        self, device: Device, memory: str, seed: Seed, indices: QubitIndices | None
+    ) -> None:
+        super().__init__(device, memory, seed, indices)
+        model, rng = (
+            DeviceNoiseModel(device, memory, indices),
+            _legacy_rng(child_seed(self._root, 0)),
+        )
+        cirq.DensityMatrixSimulator.__init__(self, dtype=np.complex128, noise=model, seed=rng)
 
-    def _noisy(self, circuit: cirq.AbstractCircuit) -> list[cirq.Operation]:
-        layers = self.noise.noisy_moments(circuit, sorted(circuit.all_qubits()))
-        return list(cirq.flatten_to_ops(layers))
-
-    def _batches(self, circuit: cirq.AbstractCircuit, shots: int) -> Iterator[Shots]:
-        executable = Executable(self._noisy(circuit), sorted(circuit.all_qubits()))
-        return executable.batches(shots, np.random.default_rng(self._next_seed()))
-
-    def _records(self, circuit: cirq.AbstractCircuit, shots: int) -> dict[str, Bits]:
-        operations, qubits = self._noisy(circuit), sorted(circuit.all_qubits())
-        if _measures_only_at_the_end(operations):
-            widest = Executable(operations, qubits).widest
-            if widest <= _SMALL or (widest <= _LARGE and 2**widest <= shots):
-                return _sample_density_matrix(operations, qubits, shots, self._next_seed())
-        return super()._records(circuit, shots)
+    def _records(self, prepared: Prepared, shots: int) -> dict[str, Bits]:
+        indices, placed, widest = prepared.indices, prepared.channels, prepared.interpreter.widest
+        is_narrow = widest <= _SMALL or (widest <= _LARGE and 2**widest <= shots)
+        if not is_narrow or not _measures_only_at_the_end(placed):
+            return super()._records(prepared, shots)
+        operations = list(Writer(self._engine, indices).operations(placed))
+        return _sample_density_matrix(operations, list(indices), shots, self._next_seed())
 
 
 def _legacy_rng(seed: np.random.SeedSequence) -> np.random.RandomState:
     return np.random.RandomState(np.random.MT19937(seed))
 
 
-def _measures_only_at_the_end(operations: Sequence[cirq.Operation]) -> bool:
-    measured: set[cirq.Qid] = set()
-    for operation in operations:
-        if not measured.isdisjoint(operation.qubits):
+def _measures_only_at_the_end(placed: Sequence[Placed]) -> bool:
+    measured: set[int] = set()
+    for node in placed:
+        if type(node) is Barrier or not node.qubits:
+            continue
+        if type(node) is Branch or not measured.isdisjoint(node.qubits):
             return False
-        if isinstance(operation.gate, cirq.MeasurementGate):
-            measured.update(operation.qubits)
-        elif operation.qubits and cirq.measurement_keys_touched(operation):
+        if type(node) is Operation and isinstance(node.source.gate, cirq.MeasurementGate):
+            measured.update(node.qubits)
+        elif type(node) is Operation and cirq.measurement_keys_touched(node.source):
             return False
     return True
 
@@ -109,12 +108,13 @@ def _sample_density_matrix(
     circuit = cirq.Circuit(op for op in gates if op.qubits)
     plain = cirq.DensityMatrixSimulator(dtype=np.complex128)
     *_, final = plain.simulate_moment_steps(circuit, qubit_order=qubits)
-    measurements = [op for op in operations if isinstance(op.gate, cirq.MeasurementGate)]
-    measured = [qubit for operation in measurements for qubit in operation.qubits]
+    measurements = [
+        (op.gate, op.qubits) for op in operations if isinstance(op.gate, cirq.MeasurementGate)
+    ]
+    measured = [qubit for _, group in measurements for qubit in group]
     columns = iter(final.sample(measured, shots, _legacy_rng(child_seed(seed, 0))).T)
     records, rng = Records(shots), np.random.default_rng(child_seed(seed, 1))
-    for operation in measurements:
-        gate: Any = operation.gate
-        bits = np.array(list(itertools.islice(columns, len(operation.qubits)))).T
+    for gate, group in measurements:
+        bits = np.array(list(itertools.islice(columns, len(group)))).T
         records.add(gate.mkey, np.arange(shots), reported_bits(gate, bits, rng))
     return records.arrays()

@@ -1,7 +1,6 @@
 """A placed program as Cirq moments."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import cirq
 
@@ -9,8 +8,8 @@ from qnm_plugins.adapters.cirq.channels import ChannelGate
 from qnm_plugins.adapters.cirq.conditions import Unless
 from qnm_plugins.adapters.cirq.qubits import QubitIndices
 from qnm_plugins.adapters.cirq.reading import NOISE_TAG
-from qnm_plugins.adapters.cirq.readout import parity_error, with_readout_errors
-from qnm_plugins.circuits.placement import Error
+from qnm_plugins.adapters.cirq.readout import noisy_measurement
+from qnm_plugins.circuits.placement import Error, Placed
 from qnm_plugins.circuits.program import Barrier, Branch, Measure, Operation
 from qnm_plugins.device.engine import Engine
 
@@ -25,11 +24,11 @@ class Writer:
         self.qubits = {index: qubit for qubit, index in indices.items()}
         self.errors: dict[Error, cirq.Operation] = {}
 
-    def layers(self, placed: Iterable[Any]) -> list[list[cirq.Moment]]:
+    def layers(self, placed: Iterable[Placed]) -> list[list[cirq.Moment]]:
         """For each moment that was read: the idle noise that it ends, itself, and its own noise."""
         layers: list[list[cirq.Moment]] = []
         moments: list[cirq.Moment] = []
-        group: list[Any] = []
+        group: list[Placed] = []
         for node in placed:
             if type(node) is not Barrier:
                 group.append(node)
@@ -44,28 +43,28 @@ class Writer:
             layers[-1] += moments
         return layers or [moments]
 
-    def moments(self, group: Sequence[Any]) -> list[cirq.Moment]:
-        before, rest, touched = [], [], set[int]()
+    def moments(self, group: Sequence[Placed]) -> list[cirq.Moment]:
+        before, rest, touched = list[Placed](), list[Placed](), set[int]()
         for node in group:
             if type(node) is Error and touched.isdisjoint(node.qubits):
                 before.append(node)
             else:
                 rest.append(node)
-                touched.update(node.qubits)
+                touched.update(node.qubits or ())
         return _packed(self.operations(before)) + _packed(self.operations(rest))
 
-    def operations(self, placed: Iterable[Any]) -> Iterator[cirq.Operation]:
+    def operations(self, placed: Iterable[Placed]) -> Iterator[cirq.Operation]:
         for node in placed:
             if type(node) is Branch:
                 yield from self.branch(node)
             elif type(node) is Operation and type(node.action) is Measure:
-                yield from self.measurement(node, node.action)
+                yield from noisy_measurement(node, node.action, self.engine)
             elif type(node) is Operation:
                 yield node.source
-            elif type(node) is not Barrier:
+            elif type(node) is Error:
                 yield self.noise(node)
 
-    def noise(self, error: Any) -> cirq.Operation:
+    def noise(self, error: Error) -> cirq.Operation:
         if error not in self.errors:
             qubits = [self.qubits[index] for index in error.qubits]
             self.errors[error] = ChannelGate(error.channel).on(*qubits).with_tags(*_NOISE_TAGS)
@@ -81,24 +80,6 @@ class Writer:
             for operation in self.operations(body):
                 # Tags stay inside: around it, they would hide a change of scope from its keys.
                 yield cirq.ClassicallyControlledOperation(operation, conditions)
-
-    def measurement(self, node: Operation, action: Measure) -> Iterator[cirq.Operation]:
-        source, gate = node.source, node.source.gate
-        errors = [self.engine.qubit(qubit).readout_flips for qubit in node.qubits]
-        misreads = any(map(any, errors))
-        if isinstance(gate, cirq.PauliMeasurementGate):
-            sign = gate.observable().coefficient
-            observable = cirq.DensePauliString(action.bases.upper(), coefficient=sign)
-            measurement = gate.with_observable(observable).on(*source.qubits)
-            # It has no confusion map, but the plain measurement in its decomposition does.
-            parts = cirq.decompose_once(measurement) if misreads else [measurement]
-            errors = [parity_error(errors)]
-        else:
-            parts = [source.untagged]
-        for part in parts:
-            if misreads and isinstance(part.gate, cirq.MeasurementGate):
-                part = with_readout_errors(part.gate, errors).on(*part.qubits)
-            yield part.with_tags(*source.tags)
 
 
 def _packed(operations: Iterable[cirq.Operation]) -> list[cirq.Moment]:

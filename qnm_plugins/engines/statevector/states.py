@@ -67,6 +67,14 @@ class States:
             means *= np.vecdot(self._vectors[group], image).real
         return means
 
+    def amplitudes(self, qubits: Sequence[int], rows: Rows) -> ComplexArray:
+        """The states of one group, indexed by shot, by these qubits, and by the group's others."""
+        vectors = self._vectors[self._places[qubits[0]][0]][rows]
+        size = vectors.shape[1].bit_length() - 1
+        axes = [size + 1 - self._places[qubit][1].bit_length() for qubit in qubits]
+        moved = np.moveaxis(vectors.reshape(-1, *[2] * size), axes, range(1, len(axes) + 1))
+        return moved.reshape(len(rows), 1 << len(qubits), -1)
+
     def _located(self, qubits: Sequence[int]) -> tuple[ComplexArray, Rows]:
         """The qubits' vectors, and where each of their basis states lies relative to |0…0⟩."""
         offsets = [0]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from qnm_plugins.experiments.rb.decay import Design, Estimate, bounded, estimate, shot_variance
+from qnm_plugins.experiments.rb.decay import DecayFit, Design, bounded, estimate, shot_variance
 from qnm_plugins.support.checks import FloatArray
 
 # The most survivals that are drawn at once.
@@ -37,7 +37,7 @@ class Uncertainty(NamedTuple):
 def bootstrap(
     design: Design,
     groups: list[FloatArray],
-    fitted: Estimate,
+    fitted: DecayFit,
     confidence: float,
     resamples: int,
     rng: np.random.Generator,
@@ -94,7 +94,7 @@ def moments(groups: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
 
 
 def _resample(
-    design: Design, fitted: Estimate, size: int, rng: np.random.Generator
+    design: Design, fitted: DecayFit, size: int, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """The exponent, its error, the misfit and the coupling of `size` experiments like the fit."""
     survival = bounded(design, fitted.curve[0])

@@ -60,7 +60,7 @@ class Design(NamedTuple):
         return self.counts - 1 if self.has_repeats else np.ones_like(self.counts)
 
 
-class Estimate(NamedTuple):
+class DecayFit(NamedTuple):
     """A fit to each experiment.
 
     Attributes:
@@ -88,7 +88,7 @@ def first_guess(design: Design, means: FloatArray) -> float:
     return float(exponents[((curves - means) ** 2 @ design.counts).argmin(), 0])
 
 
-def estimate(design: Design, means: FloatArray, scatter: FloatArray, start: float) -> Estimate:
+def estimate(design: Design, means: FloatArray, scatter: FloatArray, start: float) -> DecayFit:
     """Fits each row of `means`, given the sample variances `scatter` and an exponent nearby."""
     exponent = np.full((len(means), 1), start)
     weights = np.broadcast_to(design.counts, means.shape)
@@ -105,7 +105,7 @@ def estimate(design: Design, means: FloatArray, scatter: FloatArray, start: floa
     standard_error = np.sqrt(np.sum(influence**2 * variance / design.counts, axis=1))
     expected = variance if design.has_repeats else shot_variance(design, curve) + _ROUNDING
     misfit = np.sum((means - curve) ** 2 * design.counts / expected, axis=1)
-    return Estimate(parameters, curve, variance, influence, standard_error, misfit)
+    return DecayFit(parameters, curve, variance, influence, standard_error, misfit)
 
 
 def bounded(design: Design, curve: FloatArray) -> FloatArray:

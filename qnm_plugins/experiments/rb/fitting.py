@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qnm_plugins.experiments.rb.bootstrap import bootstrap, moments
 from qnm_plugins.experiments.rb.data import Data
-from qnm_plugins.experiments.rb.decay import Design, Estimate, estimate, first_guess
+from qnm_plugins.experiments.rb.decay import DecayFit, Design, estimate, first_guess
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import FloatArray, invalid
 from qnm_plugins.support.errors import InputError, warn_accuracy
@@ -267,7 +267,7 @@ def _fit(
     return result
 
 
-def _require_signal(design: Design, means: FloatArray, fitted: Estimate, kind: str) -> None:
+def _require_signal(design: Design, means: FloatArray, fitted: DecayFit, kind: str) -> None:
     """Refuses data whose fit would be a number with no meaning."""
     exponent, height, _ = fitted.parameters[0]
     noise = np.sqrt(fitted.variance[0] / design.counts)
@@ -286,7 +286,7 @@ def _require_signal(design: Design, means: FloatArray, fitted: Estimate, kind: s
         raise _no_decay(design, means, kind, "No exponential comes near them: plot them.")
 
 
-def _has_settled(fitted: Estimate, means: FloatArray) -> bool:
+def _has_settled(fitted: DecayFit, means: FloatArray) -> bool:
     """Whether one more step would move the exponent by little, beside its error."""
     step = fitted.influence[0] @ (means - fitted.curve[0])
     return bool(abs(step) <= max(fitted.standard_error[0] / 2, 1e-3 * fitted.parameters[0, 0]))

@@ -176,7 +176,7 @@ def _run_channels(readout: _Readout, job: tuple[Product, np.random.SeedSequence]
 def _run_trajectories(
     runner: "Player", readout: _Readout, threads: int | None, chunk: Family
 ) -> _Outcomes:
-    from qnm_plugins.engines.statevector.batches import RunningMean
+    from qnm_plugins.engines.statevector.averages import RunningMean
 
     rng = np.random.default_rng(chunk.seed)
     survival, shots = np.empty(len(chunk.rows)), np.full(len(chunk.rows), readout.shots)

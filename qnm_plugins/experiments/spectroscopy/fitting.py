@@ -16,7 +16,7 @@ from qnm_plugins.experiments.spectroscopy.solver import (
     LEVELS,
     NO_DECAY,
     SIGNIFICANCE,
-    Estimate,
+    BestFit,
     Problem,
 )
 from qnm_plugins.experiments.spectroscopy.table import MOST_NODES, fit_table
@@ -203,7 +203,7 @@ def _band(problem: Problem, table: Any) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def _misfit(estimate: Estimate) -> list[str]:
+def _misfit(estimate: BestFit) -> list[str]:
     if estimate.p_value is None or estimate.p_value >= SIGNIFICANCE:
         return []
     return [
@@ -213,7 +213,7 @@ def _misfit(estimate: Estimate) -> list[str]:
     ]
 
 
-def _beyond_second_order(problem: Problem, estimate: Estimate, spectrum: Spectrum) -> list[str]:
+def _beyond_second_order(problem: Problem, estimate: BestFit, spectrum: Spectrum) -> list[str]:
     found = _harm(problem, estimate, problem.filters.next_order(spectrum))
     return [
         f"The noise is too strong for the second-order filters: the next order may {shift}, which "
@@ -223,7 +223,7 @@ def _beyond_second_order(problem: Problem, estimate: Estimate, spectrum: Spectru
     ]
 
 
-def _rests_on_f_min(problem: Problem, estimate: Estimate, spectrum: Spectrum) -> list[str]:
+def _rests_on_f_min(problem: Problem, estimate: BestFit, spectrum: Spectrum) -> list[str]:
     laws = [part for part in spectrum.parts if isinstance(part, PowerLaw) and part.f_min]
     if not laws or any(isinstance(part, QuasiStatic) for part in spectrum.parts):
         return []
@@ -237,7 +237,7 @@ def _rests_on_f_min(problem: Problem, estimate: Estimate, spectrum: Spectrum) ->
     ]
 
 
-def _harm(problem: Problem, estimate: Estimate, extra: FloatArray) -> list[tuple[str, Probe]]:
+def _harm(problem: Problem, estimate: BestFit, extra: FloatArray) -> list[tuple[str, Probe]]:
     """How far a neglected addition to χ would move a parameter, if by more than its standard
     error, and the probe that it changes most."""
     x, root = estimate.solution.x, estimate.root

@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from qnm_plugins.experiments.spectroscopy.solver import (
     NO_DECAY,
     RESOLVED,
-    Estimate,
+    BestFit,
     Problem,
     Shape,
     Solution,
@@ -28,7 +28,7 @@ _WIDEST_SLOPE_INTERVAL = 2.0
 _EVIDENCE, _EVIDENCE_PER_FORM = 4.0, 5.0
 
 
-def fit_terms(problem: Problem, terms: Sequence[Term], z: float) -> Estimate:
+def fit_terms(problem: Problem, terms: Sequence[Term], z: float) -> BestFit:
     """The best sum, without the terms that the data do not need."""
     terms = list(terms)
     values: dict[str, float | None] = {name: None for term in terms for name in _free(term)}
@@ -76,7 +76,7 @@ def fit_terms(problem: Problem, terms: Sequence[Term], z: float) -> Estimate:
         return sum(rest, first)
 
     names = [name for term in terms for name in term.names]
-    return Estimate(shape, best, root, spectrum_at, values, intervals, names, p_value, messages)
+    return BestFit(shape, best, root, spectrum_at, values, intervals, names, p_value, messages)
 
 
 def _free(term: Term) -> list[str]:

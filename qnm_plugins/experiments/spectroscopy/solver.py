@@ -208,7 +208,7 @@ class Problem:
             self.sigma = np.sqrt(p * (1 - p) / self._shots)
 
 
-class Estimate(NamedTuple):
+class BestFit(NamedTuple):
     """What fitting a model and fitting a table have in common.
 
     Attributes:

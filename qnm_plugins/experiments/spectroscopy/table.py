@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from qnm_plugins.experiments.spectroscopy.solver import (
     NO_DECAY,
     RESOLVED,
-    Estimate,
+    BestFit,
     Problem,
     Shape,
     Solution,
@@ -31,7 +31,7 @@ _ROW_RATIO = 1.12
 _SLOW = "QuasiStatic.rms"
 
 
-def fit_table(problem: Problem, frequencies: FloatArray | None, z: float) -> Estimate:
+def fit_table(problem: Problem, frequencies: FloatArray | None, z: float) -> BestFit:
     """The densities at these frequencies, and the noise that is too slow for any of them."""
     nodes = _choose_nodes(problem) if frequencies is None else frequencies
     rows = _rows(nodes)
@@ -65,7 +65,7 @@ def _fit(
     z: float,
     *,
     slow: bool,
-) -> Estimate:
+) -> BestFit:
     guide = np.ones(len(nodes))
     # Each pass bends the curve between the nodes to the power law that the last pass found.
     for _ in range(3):
@@ -104,7 +104,7 @@ def _fit(
         table = Tabulated(rows, densities, quantity="dephasing")
         return table + QuasiStatic(math.sqrt(variance)) if slow else table
 
-    return Estimate(shape, best, root, spectrum_at, values, intervals, names, p_value, messages)
+    return BestFit(shape, best, root, spectrum_at, values, intervals, names, p_value, messages)
 
 
 def _solve(problem: Problem, matrix: FloatArray) -> tuple[Shape, FloatArray, Solution]:

@@ -1,22 +1,27 @@
-"""The backend for the memory "shot"."""
+"""The backend for the memory "shot", which runs on the state-vector interpreter.
+
+Aer would need each shot's unitaries bound as parameters. That is slow, and its one fast way to do
+so aborts the process at a branch.
+"""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 
-from qnm_plugins.adapters.aer.backend import DeviceSimulator, Estimate, Options, with_saves
-from qnm_plugins.adapters.aer.execution import Execution
+from qnm_plugins.adapters.aer.backend import DeviceSimulator, MeansAndErrors, Options, with_saves
+from qnm_plugins.adapters.aer.frontend import QiskitFrontend
 from qnm_plugins.adapters.aer.reading import read
+from qnm_plugins.adapters.aer.saves import Save
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.engines.statevector.batches import warn_correlated_shots
+from qnm_plugins.engines.statevector.averages import warn_correlated_shots
+from qnm_plugins.engines.statevector.interpreter import Interpreter
 from qnm_plugins.engines.statevector.placement import place_trajectories
 from qnm_plugins.support.checks import positive
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.progress import progress_bar
-from qnm_plugins.support.seeds import Seed, child_seed
+from qnm_plugins.support.seeds import Seed
 
 
 class TrajectorySimulator(DeviceSimulator):
@@ -28,7 +33,7 @@ class TrajectorySimulator(DeviceSimulator):
         self._period = None if period is None else positive("repetition_period", period)
         super().__init__(device, dt, seed, options)
 
-    def _check_option(self, key: str, value: Any) -> None:
+    def _check_option(self, key: str, value: object) -> None:
         super()._check_option(key, value)
         if key == "method" and value not in (None, "automatic", "statevector", "density_matrix"):
             raise InputError(
@@ -39,8 +44,8 @@ class TrajectorySimulator(DeviceSimulator):
     def _experiment(
         self, circuit: QuantumCircuit, seed: np.random.SeedSequence, options: Options
     ) -> ExperimentResult:
-        execution, data = self._executed(circuit, seed, options)
-        for label, save in execution.saves.items():
+        saves, data = self._executed(circuit, seed, options)
+        for label, save in saves.items():
             if (saved := save.data()) is not None:
                 data[label] = saved
         header = {
@@ -62,35 +67,33 @@ class TrajectorySimulator(DeviceSimulator):
 
     def _estimate(
         self,
-        observables: list[Any],
+        observables: list[SparsePauliOp],
         circuit: QuantumCircuit,
         seed: np.random.SeedSequence,
         options: Options,
-    ) -> Estimate:
+    ) -> MeansAndErrors:
         if self._period is not None:
             warn_correlated_shots()
         saving, labels = with_saves(circuit, observables, pershot=False)
-        saves = self._executed(saving, seed, options)[0].saves
+        saves = self._executed(saving, seed, options)[0]
         return [(saves[label].data(), saves[label].standard_error()) for label in labels]
 
     def _executed(
         self, circuit: QuantumCircuit, seed: np.random.SeedSequence, options: Options
-    ) -> tuple[Execution, dict[str, Any]]:
-        """The finished run, and its counts and memory."""
+    ) -> tuple[dict[str, Save], dict[str, object]]:
+        """The saves of a finished run, and its counts and memory."""
         shots, reading = options["shots"], read(circuit, self._dt)
         nodes, sampler = place_trajectories(
             reading.program, self._device, qubits=reading.prepared, repetition_period=self._period
         )
-        execution = Execution(nodes, circuit, engine_of(self._device), shots)
-        rng = np.random.default_rng(child_seed(seed, 0))
+        frontend = QiskitFrontend(circuit, engine_of(self._device), shots)
+        interpreter = Interpreter(nodes, sampler, range(circuit.num_qubits), frontend)
         counts, memory = Counter[str](), []
-        with progress_bar(shots, "Sampling", unit="shot") as bar:
-            for drawn in sampler.batches(shots, child_seed(seed, 1)) if sampler else [None]:
-                for keys in execution.run(shots if drawn is None else drawn.shots, rng, drawn):
-                    counts.update(keys)
-                    if options["memory"]:
-                        memory += keys
-                    bar.update(len(keys))
-        if not execution.measures:
-            return execution, {}
-        return execution, {"counts": dict(counts), "memory": memory or None}
+        for batch in interpreter.run(shots, seed):
+            keys = batch.memory.keys(np.arange(batch.size))
+            counts.update(keys)
+            if options["memory"]:
+                memory += keys
+        if not frontend.measures:
+            return frontend.saves, {}
+        return frontend.saves, {"counts": dict(counts), "memory": memory or None}

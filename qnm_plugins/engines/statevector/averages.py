@@ -1,19 +1,11 @@
-"""How many state vectors run at once, and averages over batches of them."""
+"""Averages over batches of shots."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qnm_plugins.support.checks import FloatArray
-from qnm_plugins.support.errors import InputError, warn_accuracy
-
-PROJECTORS = np.array([np.diag([1, 0]), np.diag([0, 1])], dtype=complex)
-
-_MOST_ENTANGLED = 28
-_AMPLITUDES_IN_A_BATCH = 1 << 19
-_SHOTS_IN_A_BATCH = 1 << 14
+from qnm_plugins.support.errors import warn_accuracy
 
 
 class Expectations(NamedTuple):
@@ -23,35 +15,21 @@ class Expectations(NamedTuple):
     standard_errors: FloatArray
 
 
-def batch_size(groups: Sequence[Sequence[int]]) -> int:
-    """The most shots to hold at once, for these groups of entangled qubits."""
-    widest = max(map(len, groups), default=0)
-    if widest > _MOST_ENTANGLED:
-        raise InputError(
-            f"The circuit entangles {widest} qubits, and a state vector holds at most "
-            f"{_MOST_ENTANGLED}. Use fewer, or qnm.stim for a Clifford circuit."
-        )
-    amplitudes = sum(1 << len(group) for group in groups)
-    return min(_SHOTS_IN_A_BATCH, 1 + _AMPLITUDES_IN_A_BATCH // (amplitudes or 1))
-
-
 class RunningMean:
     """The mean of real values over shots. Sums start from the first shot, to keep their digits."""
 
     def __init__(self) -> None:
         self._count = 0
-        self._origin: Any = 0.0
-        self._total: Any = 0.0
-        self._squares: Any = 0.0
+        self._origin = self._total = self._squares = np.zeros(())
 
-    def add(self, values: NDArray[Any]) -> None:
+    def add(self, values: FloatArray) -> None:
         """Takes in a batch, with the shots along its first axis."""
         if not self._count:
             self._origin = values[0].copy()
         deviations = values - self._origin
         self._count += len(values)
-        self._total += deviations.sum(axis=0)
-        self._squares += np.square(deviations).sum(axis=0)
+        self._total = self._total + deviations.sum(axis=0)
+        self._squares = self._squares + np.square(deviations).sum(axis=0)
 
     @property
     def mean(self) -> FloatArray:

@@ -15,7 +15,8 @@ from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 import qnm_plugins as qnm
 from benchmarks.harness import Growth, Row, best_time, measure_growth
 from qnm_plugins.adapters.aer.reading import read
-from qnm_plugins.engines.statevector.placement import Drawn, place_trajectories
+from qnm_plugins.circuits.program import Drawn
+from qnm_plugins.engines.statevector.placement import place_trajectories
 from qnm_plugins.support.seeds import child_seed, root_seed
 
 _PULSE, _ENTANGLER, _T1 = 25e-9, 40e-9, 200e-6

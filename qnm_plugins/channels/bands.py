@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qnm_plugins.channels.control import Control, Noise, duration_of
+from qnm_plugins.channels.control import Control, Noise, QubitNoise, duration_of
+from qnm_plugins.channels.couplings import acting, couplings_of
 from qnm_plugins.channels.modes import modes_of
-from qnm_plugins.channels.sequence import amplitude_rates, coupling_rates, dephasing_rates, sources
 from qnm_plugins.channels.toggling import components, frame_of, ordered_integral, power
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.models import Lorentzian, QuasiStatic, Tone, White
@@ -33,16 +33,15 @@ def filter_function(control: Control, kind: str, frequencies: FloatArray) -> Flo
     if not duration_of(control):
         return np.zeros_like(frequencies)
     frame = frame_of(control)
-    qubits = range(len(control[0].drives))
-    rates_of = dephasing_rates if kind.endswith("dephasing") else amplitude_rates
-    if kind == "coupling_amplitude":
-        couplings = [coupling_rates(frame.rates)]
-    elif kind.startswith("shared"):
-        couplings = [rates_of(frame.rates, *qubits)]
-    else:
-        couplings = [rates_of(frame.rates, qubit) for qubit in qubits]
+    size, unit = len(control[0].drives), White(1.0)
+    every_kind = Noise((QubitNoise(unit, unit),) * size, unit, unit, unit)
+    couplings = [
+        c.rates(frame.rates) for c in couplings_of(every_kind) if c.process.setting == kind
+    ]
+    if not couplings:
+        return np.zeros_like(frequencies)
     total = power(components(frame, *couplings), 2 * np.pi * frequencies.ravel())
-    return total.reshape(frequencies.shape) * _per_trace(len(qubits)) / 2
+    return total.reshape(frequencies.shape) * _per_trace(size) / 2
 
 
 def error_by_band(control: Control, noise: Noise, edges: Sequence[float]) -> FloatArray:
@@ -56,15 +55,15 @@ def error_by_band(control: Control, noise: Noise, edges: Sequence[float]) -> Flo
     if not duration:
         return errors
     frame = frame_of(control)
-    for source in sources(noise, frame.rates):
-        parts = components(frame, source.rates)
+    for coupling, rates in acting(noise, frame.rates):
+        parts = components(frame, rates)
         for index, (low, high) in enumerate(itertools.pairwise(edges)):
-            for part in source.spectrum.parts:
+            for part in coupling.spectrum.parts:
                 band = _between(part, low, high)
                 if band is not None:
                     nodes, weights, white = modes_of(band, duration)
                     trace = ordered_integral(parts, nodes, weights[0], white[0]).trace()
-                    errors[0 if source.is_dephasing else 1, index] += max(trace, 0)
+                    errors[int(coupling.operator != "detuning"), index] += max(trace, 0)
     return errors * _per_trace(len(noise.qubits))
 
 

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from qnm_plugins.channels.control import Control, Noise, duration_of, pauli_rates
+from qnm_plugins.channels.couplings import acting
 from qnm_plugins.channels.integrals import idle_integral
 from qnm_plugins.channels.paulis import pauli_basis
-from qnm_plugins.channels.sequence import exponential, sources
+from qnm_plugins.channels.sequence import exponential
 from qnm_plugins.channels.toggling import (
     components,
     frame_of,
@@ -33,11 +34,11 @@ def neglected_error(control: Control, noise: Noise, negligible: float = 0.0) -> 
     rates = np.array([pauli_rates(segment) for segment in control])
     lengths = np.array([segment.duration for segment in control])
     missed = 0.0
-    for source in sources(noise, rates):
-        rms = math.sqrt(2 * idle_integral(source.spectrum, duration, len(control))) / duration
-        largest_angle = rms * float(lengths @ np.abs(source.rates).sum(axis=1))
+    for coupling, added in acting(noise, rates):
+        rms = math.sqrt(2 * idle_integral(coupling.spectrum, duration, len(control))) / duration
+        largest_angle = rms * float(lengths @ np.abs(added).sum(axis=1))
         if largest_angle**4 / 8 > negligible:
-            missed += _static_difference(control, rates, rms * source.rates)
+            missed += _static_difference(control, rates, rms * added)
     return missed
 
 

@@ -1,24 +1,21 @@
 """The second-order error of any control on one or two qubits."""
 
+import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from qnm_plugins.channels.channel import Channel, from_deviation, matrix_expm1
 from qnm_plugins.channels.control import Control, Noise, Segment, duration_of, is_driven
+from qnm_plugins.channels.couplings import acting
 from qnm_plugins.channels.integrals import filter_integrals, idle_map, pulse_map
 from qnm_plugins.channels.modes import modes_of
 from qnm_plugins.channels.paulis import rotation_generators, transfer_matrix
-from qnm_plugins.channels.toggling import Components, Frame, components, frame_of, ordered_integral
+from qnm_plugins.channels.toggling import Components, components, frame_of, ordered_integral
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum
 from qnm_plugins.support.checks import ComplexArray, FloatArray
-
-# Where a qubit's X, Y and Z stand among the Pauli rates, by number of rates and qubit.
-_AXES = {(4, 0): (1, 2, 3), (16, 0): (4, 8, 12), (16, 1): (1, 2, 3)}
-_COUPLING = [5, 10, 15]
 
 
 class SecondOrder(NamedTuple):
@@ -31,50 +28,6 @@ class SecondOrder(NamedTuple):
     outside_share: float
     # Whether terms of fourth order might matter; if not, there is no need to look for them.
     suspect: bool
-
-
-class Source(NamedTuple):
-    """One process, and the Pauli rates by segment that one unit of it adds to the Hamiltonian."""
-
-    spectrum: Spectrum
-    rates: FloatArray
-    is_dephasing: bool
-
-
-def dephasing_rates(rates: FloatArray, *qubits: int) -> FloatArray:
-    out = np.zeros_like(rates)
-    out[:, [_AXES[rates.shape[1], qubit][2] for qubit in qubits]] = -2 * math.pi
-    return out
-
-
-def amplitude_rates(rates: FloatArray, *qubits: int) -> FloatArray:
-    return _only(rates, [axis for qubit in qubits for axis in _AXES[rates.shape[1], qubit][:2]])
-
-
-def coupling_rates(rates: FloatArray) -> FloatArray:
-    return _only(rates, _COUPLING if rates.shape[1] == 16 else [])
-
-
-def _only(rates: FloatArray, columns: list[int]) -> FloatArray:
-    out = np.zeros_like(rates)
-    out[:, columns] = rates[:, columns]
-    return out
-
-
-def sources(noise: Noise, rates: FloatArray) -> Iterator[Source]:
-    """The processes that act, given the control's own Pauli rates by segment."""
-    everyone = range(len(noise.qubits))
-    groups = [(own.dephasing, own.amplitude, (q,)) for q, own in enumerate(noise.qubits)]
-    for dephasing, amplitude, qubits in (
-        *groups,
-        (noise.shared_dephasing, noise.shared_amplitude, everyone),
-    ):
-        if dephasing is not None:
-            yield Source(dephasing, dephasing_rates(rates, *qubits), True)
-        if amplitude is not None and (driven := amplitude_rates(rates, *qubits)).any():
-            yield Source(amplitude, driven, False)
-    if noise.coupling is not None and (coupled := coupling_rates(rates)).any():
-        yield Source(noise.coupling, coupled, False)
 
 
 def total(own: Spectrum | None, shared: Spectrum | None) -> Spectrum | None:
@@ -132,20 +85,22 @@ def _general(control: Control, noise: Noise, secular: bool) -> SecondOrder:
     duration = duration_of(control)
     matrix = np.zeros((size, size))
     dephasing = outside = 0.0
-    for source in sources(noise, frame.rates) if duration else ():
-        parts = components(frame, source.rates)
-        nodes, weights, white = modes_of(source.spectrum, duration, len(control))
+    couplings = list(acting(noise, frame.rates)) if duration else []
+    for coupling, rates in couplings:
+        parts = components(frame, rates)
+        nodes, weights, white = modes_of(coupling.spectrum, duration, len(control))
         assumed = weights[1] != 0
         term = _integral(parts, nodes[assumed], weights[0, assumed], white[1], secular)
         outside += term.trace()
         term += _integral(
             parts, nodes[~assumed], weights[0, ~assumed], white[0] - white[1], secular
         )
-        dephasing += term.trace() * source.is_dephasing
+        dephasing += term.trace() * (coupling.operator == "detuning")
         matrix += term
-    for qubit, own in enumerate(noise.qubits):
-        if own.cross is not None and duration:
-            matrix += _cross_term(frame, qubit, own.cross, duration, secular)
+    for (first, detuning), (second, drive) in itertools.pairwise(couplings):
+        if first.process == second.process and first.process.cross is not None:
+            both = components(frame, detuning, drive)
+            matrix += _cross_term(both, first.process.cross, duration, secular)
 
     ideal = transfer_matrix(frame.unitary)[1:, 1:]
     matrix = ideal @ _positive(matrix) @ ideal.T
@@ -170,11 +125,10 @@ def _integral(
 
 
 def _cross_term(
-    frame: Frame, qubit: int, cross: CrossSpectrum, duration: float, secular: bool
+    parts: Components, cross: CrossSpectrum, duration: float, secular: bool
 ) -> FloatArray:
-    rates = frame.rates
-    parts = components(frame, dephasing_rates(rates, qubit), amplitude_rates(rates, qubit))
-    n = rates.shape[1] - 1
+    """What correlation adds, given the components of the dephasing and the amplitude noise."""
+    n = parts.vectors.shape[2] // 2
     term = np.zeros((n, n))
     for spectrum, factor in cross.terms:
         nodes, weights, white = modes_of(spectrum, duration)

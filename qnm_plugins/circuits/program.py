@@ -1,11 +1,16 @@
 """A circuit as every adapter hands it over: operations on numbered qubits, in program order.
 
-Each node carries the adapter's own object as `source`, and gives it back untouched.
+Each node carries the adapter's own object as `source`, and gives it back untouched. Noise is
+placed by adding nodes of the kinds `Block`, `Error` and `Drawn`.
 """
 
+import itertools
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from qnm_plugins.channels.channel import Channel
+from qnm_plugins.channels.control import Control
 from qnm_plugins.device.gates import Gate
 
 
@@ -64,7 +69,7 @@ class Barrier(NamedTuple):
 class Repeat(NamedTuple):
     """A body that runs `count` times. These qubits, or all, meet at each start of it."""
 
-    body: Sequence[Any]
+    body: Sequence["Node"]
     count: int  # type: ignore[assignment]
     source: Any = None
     qubits: tuple[int, ...] | None = None
@@ -78,13 +83,59 @@ class Branch(NamedTuple):
     ``while`` loop is a branch with one body, on all qubits, so that each pass carries its idles.
     """
 
-    bodies: Sequence[Sequence[Any]]
+    bodies: Sequence[Sequence["Node"]]
     qubits: tuple[int, ...]
     source: Any = None
     reads: tuple[Hashable, ...] = ()
 
 
-Node = Operation | Barrier | Repeat | Branch
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """What all blocks share that play the same control on qubits with the same settings.
+
+    Attributes:
+        steps: The control of each gate and idle window, in order.
+        gates: How many of them have a pulse or an entangler.
+        undo: The last step, if it changes the basis for a measurement that is still to come. The
+            circuit has no such gate, so the block's error must be taken back through it.
+    """
+
+    steps: tuple[Control, ...]
+    gates: int
+    undo: Control | None
+
+    @property
+    def control(self) -> Control:
+        return tuple(itertools.chain.from_iterable(self.steps))
+
+
+class Block(NamedTuple):
+    """A stretch of control that gets one error: a gate, an idle window or a run.
+
+    It stands where that error acts. Its `start` is in attoseconds, and is the time since the start
+    of the shot only if the program has no loop or branch around it.
+    """
+
+    qubits: tuple[int, ...]
+    start: int
+    pattern: Pattern
+
+
+class Error(NamedTuple):
+    """A channel on qubits. It is never the identity."""
+
+    qubits: tuple[int, ...]
+    channel: Channel
+
+
+class Drawn(NamedTuple):
+    """The unitary that each shot draws for the play with this number, ideal part included."""
+
+    qubits: tuple[int, ...]
+    play: int
+
+
+Node = Operation | Barrier | Repeat | Branch | Block | Error | Drawn
 
 
 def used_qubits(program: Sequence[Node]) -> set[int]:

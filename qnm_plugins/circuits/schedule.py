@@ -33,24 +33,24 @@ _TO_Z = {"x": rotation(-math.pi / 2, math.pi / 2, "ry"), "y": rotation(math.pi /
 _FROM_Z = {"x": rotation(math.pi / 2, math.pi / 2, "ry"), "y": rotation(-math.pi / 2, 0.0, "sxdg")}
 
 
-def to_ticks(seconds: float) -> int:
+def to_attoseconds(seconds: float) -> int:
     return round(seconds * 1e18)
 
 
-def to_seconds(ticks: int) -> float:
-    return ticks / 10**18
+def to_seconds(attoseconds: int) -> float:
+    return attoseconds / 10**18
 
 
 class Window(NamedTuple):
     """A qubit idles. It stands just before whatever ends it; only a body's edge splits one.
 
-    With `open_layers` alone, `ticks` is negative for an operation that starts within a loop's last
-    layer: it takes back the end of the idle that the body gave the qubit.
+    With `open_layers` alone, `attoseconds` is negative for an operation that starts within a
+    loop's last layer: it takes back the end of the idle that the body gave the qubit.
     """
 
     qubit: int
     start: int
-    ticks: int
+    attoseconds: int
 
 
 class Play(NamedTuple):
@@ -89,11 +89,11 @@ class TimedRepeat(NamedTuple):
 
 
 class TimedBranch(NamedTuple):
-    """A branch whose bodies all last `ticks`."""
+    """A branch whose bodies all last `attoseconds`."""
 
     node: Branch
     start: int
-    ticks: int
+    attoseconds: int
     bodies: list[list["Timed"]]
 
 
@@ -103,7 +103,7 @@ Timed = Window | Play | Flip | TimedRepeat | TimedBranch | Operation | Barrier
 
 class Schedule(NamedTuple):
     items: list[Timed]
-    ticks: int
+    attoseconds: int
     qubits: tuple[int, ...]
 
 
@@ -175,8 +175,10 @@ class _Clock:
             elif type(action) is Reset:
                 self.reset(node, action)
             elif type(action) is Wait:
-                ticks = to_ticks(non_negative("The duration of a wait", action.duration))
-                self.occupy(node.qubits, self.ready(node.qubits, node.reads) + ticks)
+                attoseconds = to_attoseconds(
+                    non_negative("The duration of a wait", action.duration)
+                )
+                self.occupy(node.qubits, self.ready(node.qubits, node.reads) + attoseconds)
                 self.items.append(node)
             else:
                 if type(action) is Mark and action.flush:
@@ -201,25 +203,27 @@ class _Clock:
         elif type(node) is Branch:
             qubits = self.live(node.qubits)
             start = self.meet(qubits, _reads([node]))
-            bodies, ticks = self.bodies(node.bodies, qubits, start, 1)
-            self.items.append(TimedBranch(node, start, ticks, [body.items for body in bodies]))
+            bodies, attoseconds = self.bodies(node.bodies, qubits, start, 1)
+            self.items.append(
+                TimedBranch(node, start, attoseconds, [body.items for body in bodies])
+            )
 
     def play(self, gate: Gate, qubits: tuple[int, ...], operation: Operation | None) -> None:
         key = (gate, self.engine.profile(qubits))
         if key not in self.compiled:
             control = self.engine.compile(gate, qubits)
-            ticks = to_ticks(duration_of(control))
+            attoseconds = to_attoseconds(duration_of(control))
             if len(qubits) == 1 and not any(map(is_driven, control)):
                 # Its time, if it has any, is idle time like that around it.
                 control = (turn(sum(segment.turns[0] for segment in control)),)
-            self.compiled[key] = control, ticks
-        control, ticks = self.compiled[key]
+            self.compiled[key] = control, attoseconds
+        control, attoseconds = self.compiled[key]
         start = self.ready(qubits, operation.reads if operation else ())
         if is_virtual(control):
-            self.occupy(qubits, start + ticks)
+            self.occupy(qubits, start + attoseconds)
         else:
             self.idle_until(qubits, start)
-            self.occupy(qubits, start + ticks, busy=True)
+            self.occupy(qubits, start + attoseconds, busy=True)
         self.items.append(Play(qubits, start, control, operation))
 
     def measure(self, node: Operation, action: Measure, final: tuple[int, ...]) -> None:
@@ -229,7 +233,7 @@ class _Clock:
             for qubit, basis in bases.items()
             if basis != "z"
         }
-        lengths = {qubit: to_ticks(duration_of(control)) for qubit, control in turns.items()}
+        lengths = {qubit: to_attoseconds(duration_of(control)) for qubit, control in turns.items()}
         start = self.ready(node.qubits, node.reads) + max(lengths.values(), default=0)
         # Each change of basis ends just at the projection, so no window lies in a turned basis.
         for qubit in node.qubits:
@@ -241,7 +245,7 @@ class _Clock:
         read_at = start
         for qubit, basis in bases.items():
             settings = self.engine.qubit(qubit)
-            done = start + to_ticks(settings.measure_time)
+            done = start + to_attoseconds(settings.measure_time)
             read_at = max(read_at, done)
             self.occupy((qubit,), done)
             if action.reset:
@@ -256,7 +260,7 @@ class _Clock:
         start = self.idle_since[qubit]
         if measured_for:
             control = (idle(to_seconds(measured_for)), *control)
-        self.occupy((qubit,), start + to_ticks(duration_of(control)), busy=True)
+        self.occupy((qubit,), start + to_attoseconds(duration_of(control)), busy=True)
         self.items.append(Play((qubit,), start, control, None))
 
     def reset(self, node: Operation, action: Reset) -> None:
@@ -267,7 +271,7 @@ class _Clock:
 
     def prepare(self, qubit: int, basis: str, start: int) -> None:
         settings = self.engine.qubit(qubit)
-        self.occupy((qubit,), start + to_ticks(settings.reset_time), busy=True)
+        self.occupy((qubit,), start + to_attoseconds(settings.reset_time), busy=True)
         if settings.reset_error:
             self.items.append(Flip(qubit, "X" if basis == "z" else "Z", settings.reset_error))
         if basis != "z":
@@ -281,12 +285,12 @@ class _Clock:
         for clock, body in zip(clocks, bodies, strict=True):
             for node in body:
                 clock.add(node)
-        ticks = max(clock.end for clock in clocks)
+        attoseconds = max(clock.end for clock in clocks)
         for clock in clocks:
-            clock.idle_until(qubits, ticks)
-            self.written.update(dict.fromkeys(clock.written, start + count * ticks))
-        self.occupy(qubits, start + count * ticks, busy=True)
-        return clocks, ticks
+            clock.idle_until(qubits, attoseconds)
+            self.written.update(dict.fromkeys(clock.written, start + count * attoseconds))
+        self.occupy(qubits, start + count * attoseconds, busy=True)
+        return clocks, attoseconds
 
     def live(self, qubits: Sequence[int] | None) -> Sequence[int]:
         return self.qubits if qubits is None else [qubit for qubit in qubits if qubit in self.free]

@@ -1,6 +1,7 @@
 """The warnings that a channel rests on a poor assumption."""
 
 from qnm_plugins.channels.control import Control, Noise, duration_of, is_driven
+from qnm_plugins.channels.couplings import couplings_of
 from qnm_plugins.channels.limits import neglected_error
 from qnm_plugins.channels.sequence import SecondOrder
 from qnm_plugins.spectra.models import Telegraph, Tone
@@ -13,7 +14,7 @@ _NEGLECTED_SHARE = 0.05
 _NO_ERROR = 1e-24
 
 
-class Watchman:
+class AccuracyMonitor:
     """Gives each kind of warning once, for the first channel of a device that earns it.
 
     With `drawn`, the errors are rotations drawn from trajectories, as in Stim's ``memory="shot"``.
@@ -67,8 +68,8 @@ class Watchman:
         """Second order is exact for Gaussian noise that commutes with the control."""
         if any(map(is_driven, control)):
             return False
-        spectra = [noise.coupling, noise.shared_dephasing, *(q.dephasing for q in noise.qubits)]
-        parts = [part for spectrum in spectra if spectrum is not None for part in spectrum.parts]
+        felt = (c.spectrum for c in couplings_of(noise) if c.operator != "drive")
+        parts = [part for spectrum in felt for part in spectrum.parts]
         return self._drawn or not any(isinstance(part, Tone | Telegraph) for part in parts)
 
 

@@ -8,7 +8,7 @@ from qnm_plugins.channels.channel import Channel, depolarizing
 from qnm_plugins.channels.control import Control, Noise, QubitNoise, duration_of
 from qnm_plugins.channels.relaxation import relaxation
 from qnm_plugins.channels.sequence import second_order
-from qnm_plugins.device.accuracy import Watchman
+from qnm_plugins.device.accuracy import AccuracyMonitor
 from qnm_plugins.device.compiler import one_qubit_control, two_qubit_control
 from qnm_plugins.device.gates import Gate
 from qnm_plugins.device.pulses import play_one, play_two
@@ -44,7 +44,7 @@ class Engine:
             self._pair_index.setdefault((b, a), index)
         self._controls = BoundedCache[Control](_CACHED_SEGMENTS, lambda control: len(control) + 10)
         self._channels = BoundedCache[tuple[Channel, int]](_CACHED_SEGMENTS, lambda e: e[1] + 10)
-        self._watchman = Watchman()
+        self._monitor = AccuracyMonitor()
 
     def qubit(self, qubit: int) -> QubitSettings:
         return self._qubits[self._qubit_index.get(qubit, 0)]
@@ -134,7 +134,7 @@ class Engine:
     ) -> Channel:
         noise = self.noise(qubits)
         result = second_order(control, noise, secular=model == "nc")
-        self._watchman.check(control, noise, result)
+        self._monitor.check(control, noise, result)
         channel = result.channel
         if model == "depolarizing-gamma1":
             # For one pulse the exponent is Γ₁.

@@ -12,6 +12,7 @@ from qnm_plugins.support.errors import InputError
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
+IntArray = NDArray[np.int64]
 
 
 def invalid(name: str, must_be: str, value: object) -> InputError:

@@ -10,8 +10,8 @@ from qnm_plugins import rb
 from qnm_plugins.channels.channel import Channel, conjugated
 from qnm_plugins.channels.control import duration_of, ideal_unitary
 from qnm_plugins.channels.paulis import transfer_matrix
-from qnm_plugins.circuits.placement import Error, place_noise
-from qnm_plugins.circuits.program import Operation, Wait
+from qnm_plugins.circuits.placement import place_noise
+from qnm_plugins.circuits.program import Error, Operation, Wait
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate, rotation
 from qnm_plugins.device.report import seconds

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from qnm_plugins.channels.control import Control, Noise, duration_of, pauli_rates
+from qnm_plugins.channels.couplings import acting, couplings_of
 from qnm_plugins.channels.integrals import idle_integral
-from qnm_plugins.channels.sequence import sources
 from qnm_plugins.device import gates
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.report import idle_times
@@ -126,9 +126,7 @@ def timed_pulse(device: Device, angle: float, phase: float = 0.0) -> Pulse:
 
 
 def spectra_of(noise: Noise) -> list[Spectrum]:
-    own = [spectrum for qubit in noise.qubits for spectrum in qubit[:2]]
-    every = (*own, noise.shared_dephasing, noise.shared_amplitude, noise.coupling)
-    return [spectrum for spectrum in every if spectrum is not None]
+    return [coupling.spectrum for coupling in couplings_of(noise)]
 
 
 def noise_strength(control: Control, noise: Noise) -> float:
@@ -141,7 +139,7 @@ def noise_strength(control: Control, noise: Noise) -> float:
     lengths = np.array([segment.duration for segment in control])
     return sum(
         2
-        * idle_integral(source.spectrum, part)
-        * (float(lengths @ np.abs(source.rates).sum(axis=1)) / part) ** 2
-        for source in (sources(noise, rates) if part else ())
+        * idle_integral(coupling.spectrum, part)
+        * (float(lengths @ np.abs(added).sum(axis=1)) / part) ** 2
+        for coupling, added in (acting(noise, rates) if part else ())
     )

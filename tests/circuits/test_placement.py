@@ -7,8 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnm_plugins as qnm
-from qnm_plugins.circuits.placement import Error, place_noise
-from qnm_plugins.circuits.program import Barrier, Branch, Mark, Measure, Operation, Repeat, Wait
+from qnm_plugins.circuits.placement import place_noise
+from qnm_plugins.circuits.program import (
+    Barrier,
+    Branch,
+    Error,
+    Mark,
+    Measure,
+    Operation,
+    Repeat,
+    Wait,
+)
 from qnm_plugins.device.gates import coupling, rotation, z_rotation
 
 DEVICE = qnm.Device(dephasing=qnm.OrnsteinUhlenbeck(500, 1e-3), rabi_hz=50e3, two_qubit_time=30e-6)

@@ -16,7 +16,7 @@ from qnm_plugins.circuits.program import (
     Reset,
     Wait,
 )
-from qnm_plugins.circuits.schedule import Flip, Play, Window, is_virtual, schedule, to_ticks
+from qnm_plugins.circuits.schedule import Flip, Play, Window, is_virtual, schedule, to_attoseconds
 from qnm_plugins.device.gates import coupling, rotation, z_rotation
 
 # A π pulse takes 10 µs.
@@ -37,13 +37,15 @@ def wait(qubit, microseconds):
     return Operation(Wait(microseconds * 1e-6), (qubit,))
 
 
-def micro(ticks):
-    return round(ticks / US, 6)
+def micro(attoseconds):
+    return round(attoseconds / US, 6)
 
 
 def windows(items):
     """(qubit, start, length) in µs."""
-    return sorted((w.qubit, micro(w.start), micro(w.ticks)) for w in items if type(w) is Window)
+    return sorted(
+        (w.qubit, micro(w.start), micro(w.attoseconds)) for w in items if type(w) is Window
+    )
 
 
 def starts(items):
@@ -54,7 +56,7 @@ def test_without_layers_everything_runs_as_soon_as_possible():
     timed = schedule([x(0), x(0), x(1), zz(0, 1), x(2)], DEVICE)
     assert starts(timed.items) == [0, 10, 0, 20, 0]
     assert windows(timed.items) == [(1, 10, 10), (2, 10, 40)]
-    assert micro(timed.ticks) == 50
+    assert micro(timed.attoseconds) == 50
 
 
 def test_a_layer_lasts_as_long_as_its_busiest_qubit_and_gates_start_with_it():
@@ -110,7 +112,7 @@ def test_a_loop_is_timed_once():
     loop = timed.items[2]
     assert (micro(loop.start), micro(loop.period)) == (10, 40)
     assert windows(loop.body) == [(1, 0, 10)]
-    assert timed.ticks == pytest.approx((20 + 40 * 10**12) * US, rel=1e-14)
+    assert timed.attoseconds == pytest.approx((20 + 40 * 10**12) * US, rel=1e-14)
 
 
 def test_what_follows_a_loop_may_join_its_last_layer():
@@ -123,7 +125,7 @@ def test_branches_are_padded_to_the_longest():
     measure = Operation(Measure(), (2,), writes=("c",))
     branch = Branch([[zz(0, 1)], [x(0)]], (0, 1), reads=("c",))
     timed = schedule([measure, branch], DEVICE).items[-1]
-    assert (micro(timed.start), micro(timed.ticks)) == (100, 30)
+    assert (micro(timed.start), micro(timed.attoseconds)) == (100, 30)
     assert [windows(body) for body in timed.bodies] == [[], [(0, 10, 20), (1, 0, 30)]]
 
 
@@ -151,12 +153,12 @@ def test_gates_and_windows_tile_each_qubits_time(program):
     reached = dict.fromkeys(timed.qubits, 0)
     for item in timed.items:
         if type(item) is Window:
-            qubits, ticks = [item.qubit], item.ticks
+            qubits, attoseconds = [item.qubit], item.attoseconds
         elif type(item) is Play and not is_virtual(item.control):
-            qubits, ticks = item.qubits, to_ticks(duration_of(item.control))
+            qubits, attoseconds = item.qubits, to_attoseconds(duration_of(item.control))
         else:
             continue
         for qubit in qubits:
             assert abs(item.start - reached[qubit]) < 2000
-            reached[qubit] = item.start + ticks
-    assert all(abs(end - timed.ticks) < 2000 for end in reached.values())
+            reached[qubit] = item.start + attoseconds
+    assert all(abs(end - timed.attoseconds) < 2000 for end in reached.values())

@@ -7,13 +7,13 @@ from scipy.linalg import expm
 
 import qnm_plugins as qnm
 from qnm_plugins.channels.paulis import pauli_basis
-from qnm_plugins.circuits.placement import Error, place_noise
-from qnm_plugins.circuits.program import Measure, Operation, Wait
+from qnm_plugins.circuits.placement import place_noise
+from qnm_plugins.circuits.program import Block, Error, Measure, Operation, Wait
 from qnm_plugins.device.demo import demo_device
 from qnm_plugins.device.gates import rotation, unitary
 from qnm_plugins.engines.pauli.processes import Layout
 from qnm_plugins.engines.pauli.responses import Responses
-from qnm_plugins.engines.pauli.sites import Site, place_sites
+from qnm_plugins.engines.pauli.sites import place_sites
 from qnm_plugins.engines.pauli.thinning import _pair_chances, _run_chances
 from qnm_plugins.noise.sampler import NoiseSampler
 
@@ -48,19 +48,20 @@ PROGRAM = [
 def test_the_variances_of_the_rotations_are_the_run_channels(settings):
     device = qnm.Device(rabi_hz=50e3, two_qubit_time=20e-6, measure_time=1e-3, **settings)
     device = device.scaled(1e-2)
-    responses, found = Responses(), []
-    sites = [node for node in place_sites(PROGRAM, device)[0] if type(node) is Site]
+    nodes, rotations, _ = place_sites(PROGRAM, device)
+    responses, found = Responses(rotations), []
+    sites = [node for node in nodes if type(node) is Block]
     uses = [(response, site.start) for site in sites for response in responses.of(site.pattern)]
     layouts = [
-        Layout(law, [use for use in uses if use[0].law == number])
-        for number, law in enumerate(responses.laws)
+        Layout(law, [use for use in uses if use[0].statistics == number])
+        for number, law in enumerate(responses.statistics)
     ]
     variances = [layout.covariance().diagonal() for layout in layouts]
     for site in sites:
         found.append(np.zeros(4 ** len(site.qubits) - 1))
         for response in responses.of(site.pattern):
-            rows = layouts[response.law].rows_of([(response, site.start)])
-            found[-1][response.axes] += variances[response.law][rows] / 4
+            rows = layouts[response.statistics].rows_of([(response, site.start)])
+            found[-1][response.axes] += variances[response.statistics][rows] / 4
     errors = [node for node in place_noise(PROGRAM, device, "run") if type(node) is Error]
     assert [error.qubits for error in errors] == [site.qubits for site in sites]
     for chances, (_, channel) in zip(found, errors, strict=True):

@@ -90,10 +90,10 @@ def test_a_factor_of_two_in_sequences(monkeypatch, check):
 def test_a_conjugated_cross_spectrum(monkeypatch):
     original = sequence._cross_term
 
-    def conjugated(frame, qubit, cross, *rest):
+    def conjugated(parts, cross, *rest):
         ((magnitude, factor),) = cross.terms
         wrong = qnm.CrossSpectrum(magnitude, -math.atan2(factor.imag, factor.real))
-        return original(frame, qubit, wrong, *rest)
+        return original(parts, wrong, *rest)
 
     monkeypatch.setattr(sequence, "_cross_term", conjugated)
     cases = [row.case for row in disagreements(ordinary(), "correlations")]
@@ -101,7 +101,7 @@ def test_a_conjugated_cross_spectrum(monkeypatch):
 
 
 def test_shared_noise_taken_as_independent(monkeypatch):
-    original = sequence.sources
+    original = sequence.acting
 
     def independent(noise, rates):
         own = tuple(
@@ -109,7 +109,7 @@ def test_shared_noise_taken_as_independent(monkeypatch):
         )
         return original(noise._replace(qubits=own, shared_dephasing=None), rates)
 
-    monkeypatch.setattr(sequence, "sources", independent)
+    monkeypatch.setattr(sequence, "acting", independent)
     assert len(disagreements(ordinary(), "correlations")) == 3
 
 

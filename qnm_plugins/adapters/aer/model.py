@@ -23,7 +23,7 @@ from qnm_plugins.adapters.aer.gates import (
 )
 from qnm_plugins.adapters.aer.reading import check_not_noisy
 from qnm_plugins.channels.channel import depolarizing, is_identity
-from qnm_plugins.circuits.placement import flip_channel
+from qnm_plugins.circuits.blocks import flip_channel
 from qnm_plugins.circuits.schedule import Flip
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate

@@ -10,8 +10,18 @@ from qnm_plugins.adapters.aer.errors import aer_error, misreading
 from qnm_plugins.adapters.aer.gates import checked_dt
 from qnm_plugins.adapters.aer.reading import read
 from qnm_plugins.adapters.aer.writing import write
-from qnm_plugins.circuits.placement import Error, Placed, place_noise
-from qnm_plugins.circuits.program import Barrier, Branch, Mark, Measure, Operation, Repeat, Wait
+from qnm_plugins.circuits.placement import place_noise
+from qnm_plugins.circuits.program import (
+    Barrier,
+    Branch,
+    Error,
+    Mark,
+    Measure,
+    Node,
+    Operation,
+    Repeat,
+    Wait,
+)
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.engine import Engine
 
@@ -43,9 +53,9 @@ def add_noise(
     )
 
 
-def _with_readout(placed: Sequence[Placed], engine: Engine, outermost: bool) -> list[Placed]:
+def _with_readout(placed: Sequence[Node], engine: Engine, outermost: bool) -> list[Node]:
     """Writes readout errors as channels, because Aer runs none that stands in a circuit."""
-    backwards: list[Placed] = []
+    backwards: list[Node] = []
     used_later: set[int] = set()
     for node in reversed(placed):
         if type(node) is Repeat:

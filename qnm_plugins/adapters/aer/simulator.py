@@ -14,7 +14,8 @@ from qnm_plugins.adapters.aer.errors import ChannelModel, aer_error, readout_err
 from qnm_plugins.adapters.aer.reading import read
 from qnm_plugins.adapters.aer.writing import write
 from qnm_plugins.channels.channel import Channel
-from qnm_plugins.circuits.placement import MEMORIES, Error, place_noise
+from qnm_plugins.circuits.placement import MEMORIES, place_noise
+from qnm_plugins.circuits.program import Error
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.engines.statevector.averages import RunningMean
 from qnm_plugins.support.checks import one_of

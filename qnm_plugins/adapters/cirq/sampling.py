@@ -10,7 +10,8 @@ from qnm_plugins.adapters.cirq.frontend import CirqFrontend
 from qnm_plugins.adapters.cirq.qubits import QubitIndices, checked_indices, number_qubits
 from qnm_plugins.adapters.cirq.reading import checked_circuit, read
 from qnm_plugins.adapters.cirq.records import Bits, Records, joined
-from qnm_plugins.circuits.placement import Placed, place_noise
+from qnm_plugins.circuits.placement import place_noise
+from qnm_plugins.circuits.program import Node
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.engines.statevector.averages import (
     Expectations,
@@ -29,7 +30,7 @@ class Prepared(NamedTuple):
     """A circuit that is ready to run. With "gate" and "run", `channels` is its placed program."""
 
     indices: QubitIndices
-    channels: list[Placed]
+    channels: list[Node]
     interpreter: Interpreter[Records]
 
 

@@ -12,8 +12,8 @@ from qnm_plugins.adapters.cirq.readout import reported_bits
 from qnm_plugins.adapters.cirq.records import Bits, Records
 from qnm_plugins.adapters.cirq.sampling import BatchSampler, Prepared
 from qnm_plugins.adapters.cirq.writing import Writer
-from qnm_plugins.circuits.placement import MEMORIES, Placed
-from qnm_plugins.circuits.program import Barrier, Branch, Operation
+from qnm_plugins.circuits.placement import MEMORIES
+from qnm_plugins.circuits.program import Barrier, Branch, Node, Operation
 from qnm_plugins.device.device import Device
 from qnm_plugins.support.checks import one_of, positive
 from qnm_plugins.support.errors import InputError
@@ -83,7 +83,7 @@ def _legacy_rng(seed: np.random.SeedSequence) -> np.random.RandomState:
     return np.random.RandomState(np.random.MT19937(seed))
 
 
-def _measures_only_at_the_end(placed: Sequence[Placed]) -> bool:
+def _measures_only_at_the_end(placed: Sequence[Node]) -> bool:
     measured: set[int] = set()
     for node in placed:
         if type(node) is Barrier or not node.qubits:

@@ -9,8 +9,7 @@ from qnm_plugins.adapters.cirq.conditions import Unless
 from qnm_plugins.adapters.cirq.qubits import QubitIndices
 from qnm_plugins.adapters.cirq.reading import NOISE_TAG
 from qnm_plugins.adapters.cirq.readout import noisy_measurement
-from qnm_plugins.circuits.placement import Error, Placed
-from qnm_plugins.circuits.program import Barrier, Branch, Measure, Operation
+from qnm_plugins.circuits.program import Barrier, Branch, Error, Measure, Node, Operation
 from qnm_plugins.device.engine import Engine
 
 _NOISE_TAGS = (cirq.VirtualTag(), NOISE_TAG)
@@ -24,11 +23,11 @@ class Writer:
         self.qubits = {index: qubit for qubit, index in indices.items()}
         self.errors: dict[Error, cirq.Operation] = {}
 
-    def layers(self, placed: Iterable[Placed]) -> list[list[cirq.Moment]]:
+    def layers(self, placed: Iterable[Node]) -> list[list[cirq.Moment]]:
         """For each moment that was read: the idle noise that it ends, itself, and its own noise."""
         layers: list[list[cirq.Moment]] = []
         moments: list[cirq.Moment] = []
-        group: list[Placed] = []
+        group: list[Node] = []
         for node in placed:
             if type(node) is not Barrier:
                 group.append(node)
@@ -43,8 +42,8 @@ class Writer:
             layers[-1] += moments
         return layers or [moments]
 
-    def moments(self, group: Sequence[Placed]) -> list[cirq.Moment]:
-        before, rest, touched = list[Placed](), list[Placed](), set[int]()
+    def moments(self, group: Sequence[Node]) -> list[cirq.Moment]:
+        before, rest, touched = list[Node](), list[Node](), set[int]()
         for node in group:
             if type(node) is Error and touched.isdisjoint(node.qubits):
                 before.append(node)
@@ -53,7 +52,7 @@ class Writer:
                 touched.update(node.qubits or ())
         return _packed(self.operations(before)) + _packed(self.operations(rest))
 
-    def operations(self, placed: Iterable[Placed]) -> Iterator[cirq.Operation]:
+    def operations(self, placed: Iterable[Node]) -> Iterator[cirq.Operation]:
         for node in placed:
             if type(node) is Branch:
                 yield from self.branch(node)

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.adapters.stim.symptoms import symptoms_of
 from qnm_plugins.adapters.stim.writing import write
+from qnm_plugins.circuits.program import Block
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.engines.pauli.sampler import SparseSampler
-from qnm_plugins.engines.pauli.sites import Site, place_sites
+from qnm_plugins.engines.pauli.sites import place_sites
 from qnm_plugins.noise.sampler import check_period
 from qnm_plugins.support.seeds import child_seed, seed_number
 
@@ -30,17 +31,17 @@ class ShotModel:
     """
 
     def __init__(self, circuit: stim.Circuit, device: Device, period: float | None) -> None:
-        placed, duration = place_sites(read(circuit), device)
+        placed, rotations, duration = place_sites(read(circuit), device)
         period = check_period(period, duration)
         self.detectors, self.observables = circuit.num_detectors, circuit.num_observables
         self.detector_bytes = -(-self.detectors // 8)
         self.width = self.detector_bytes + -(-self.observables // 8)
         symptoms = symptoms_of(placed)
-        rest = [node for node in placed if type(node) is not Site]
+        rest = [node for node in placed if type(node) is not Block]
         self._rest = stim.Circuit(write(rest, engine_of(device)))
         self._rest_flips = symptoms.has_gauges or self._rest != self._rest.without_noise()
-        sites = [node for node in placed if type(node) is Site]
-        self._sparse = SparseSampler(sites, symptoms.bits, self.width, period)
+        sites = [node for node in placed if type(node) is Block]
+        self._sparse = SparseSampler(sites, rotations, symptoms.bits, self.width, period)
 
     def run(self, root: np.random.SeedSequence) -> "ShotRun":
         streams = [_Stream(partial(self._sparse.block, child_seed(root, 0)))]

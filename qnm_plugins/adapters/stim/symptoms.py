@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import stim
 
 from qnm_plugins.adapters.stim.reading import Piece
-from qnm_plugins.circuits.program import Operation
-from qnm_plugins.engines.pauli.sites import Site
+from qnm_plugins.circuits.program import Block, Node, Operation
 from qnm_plugins.support.errors import InputError
 
 # Stim keeps errors apart in its model if their tags differ.
@@ -26,7 +25,7 @@ class Symptoms(NamedTuple):
     has_gauges: bool
 
 
-def symptoms_of(placed: Sequence[Any]) -> Symptoms:
+def symptoms_of(placed: Sequence[Node]) -> Symptoms:
     """Asks Stim for the error model of the ideal circuit with every one of those errors in it."""
     probed = stim.Circuit("\n".join(_lines(placed)))
     try:
@@ -37,17 +36,17 @@ def symptoms_of(placed: Sequence[Any]) -> Symptoms:
             "observable must have a fixed value without noise, and every rec[] must exist."
         ) from None
     offsets = {"D": 0, "L": -(-probed.num_detectors // 8) * 8}
-    bits: list[Sequence[int]] = [()] * (4 * sum(type(node) is Site for node in placed))
+    bits: list[Sequence[int]] = [()] * (4 * sum(type(node) is Block for node in placed))
     for tag, targets in _PROBE.findall(text):
         bits[int(tag)] = [offsets[word[0]] + int(word[1:]) for word in targets.split()]
     return Symptoms(bits, "(0.5)" in text)
 
 
-def _lines(placed: Sequence[Any]) -> Iterator[str]:
+def _lines(placed: Sequence[Node]) -> Iterator[str]:
     number = 0
     ideal: dict[str, str] = {}
     for node in placed:
-        if type(node) is Site:
+        if type(node) is Block:
             for part, qubit in enumerate(reversed(node.qubits)):
                 yield f"X_ERROR[{number + 2 * part}](0.125) {qubit}"
                 yield f"Z_ERROR[{number + 2 * part + 1}](0.125) {qubit}"

@@ -1,19 +1,17 @@
 """From a program with its errors in place back to Stim's text."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from qnm_plugins.adapters.stim.reading import Piece
 from qnm_plugins.adapters.stim.text import block, line
 from qnm_plugins.channels.channel import Channel
-from qnm_plugins.circuits.placement import Error
-from qnm_plugins.circuits.program import Measure, Operation, Repeat
+from qnm_plugins.circuits.program import Barrier, Error, Measure, Node, Operation, Repeat
 from qnm_plugins.device.engine import Engine
 from qnm_plugins.device.settings import parity_flip
 from qnm_plugins.support.errors import warn_accuracy
 
 
-def write(placed: Sequence[Any], engine: Engine) -> str:
+def write(placed: Sequence[Node], engine: Engine) -> str:
     """The text of the noisy circuit, readout errors included."""
     writer = _Writer(engine)
     text = "".join(text + "\n" for text in writer.lines(placed))
@@ -31,7 +29,7 @@ class _Writer:
         self.averaged_readout = False
         self.heads: dict[Channel, str] = {}
 
-    def lines(self, placed: Sequence[Any]) -> list[str]:
+    def lines(self, placed: Sequence[Node]) -> list[str]:
         """Joins neighbouring pieces of one instruction, with their errors before and after it.
 
         Pauli channels commute, so an error keeps its order only with operations on its qubits.
@@ -70,9 +68,9 @@ class _Writer:
                     pending.clear()
                     close()
                     head = None
-                if type(node) is not Repeat:
+                if isinstance(node, Operation | Barrier):
                     out.append(node.source)
-                elif node.count:
+                elif type(node) is Repeat and node.count:
                     out += block(node.source, node.count, self.lines(node.body))
         after += pending
         close()

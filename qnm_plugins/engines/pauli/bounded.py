@@ -54,12 +54,12 @@ class BoundedTables(NamedTuple):
 
 def bounded(layout: Layout) -> Bounded | None:
     """The description of a layout, if its law is of that kind."""
-    parts = layout.law.spectra[0].parts
+    parts = layout.process.spectra[0].parts
     grid = Grid(layout.times - layout.times[0], 1 + layout.moments)
     tones = [part for part in parts if isinstance(part, Tone)]
     telegraphs = [(p.amplitude, p.rate, grid.span) for p in parts if isinstance(p, Telegraph)]
     if (
-        len(layout.law.spectra) > 1
+        len(layout.process.spectra) > 1
         or len(tones) + len(telegraphs) < len(parts)
         or any(rate * span > _MOST_JUMPS for _, rate, span in telegraphs)
     ):

@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qnm_plugins.channels.couplings import Process
 from qnm_plugins.circuits.schedule import to_seconds
-from qnm_plugins.engines.pauli.responses import Law, Response
+from qnm_plugins.engines.pauli.responses import Response
 from qnm_plugins.noise.sampler import NoiseSampler
 from qnm_plugins.noise.source import cholesky_factor
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.seeds import child_seed, fast_rng
 
-# A response at a site that starts at this many ticks.
-Use = tuple[Response, int]
+# A response at a site that starts at this many attoseconds.
+Excitation = tuple[Response, int]
 
 
 class Layout:
-    """A grid that serves some uses of a law, with their rotations numbered as rows.
+    """A grid that serves some uses of a process, with their rotations numbered as rows.
 
     Attributes:
         first_rows: Where each use's rotations begin.
@@ -27,9 +28,9 @@ class Layout:
         values: How many numbers describe one trajectory.
     """
 
-    def __init__(self, law: Law, uses: Iterable[Use]) -> None:
-        self.law = law
-        self.first_rows: dict[Use, int] = {}
+    def __init__(self, process: Process, uses: Iterable[Excitation]) -> None:
+        self.process = process
+        self.first_rows: dict[Excitation, int] = {}
         self.rows = 0
         for use in dict.fromkeys(uses):
             self.first_rows[use] = self.rows
@@ -38,13 +39,13 @@ class Layout:
         # One instant that is reached by two sums differs in its last digits.
         self.times = times[np.diff(times, prepend=-1.0) > max(2e-15, 1e-14 * times[-1])]
         self.moments = any(response.turns for response, _ in self.first_rows)
-        self.values = len(law.spectra) * (1 + self.moments) * (len(self.times) - 1)
+        self.values = len(process.spectra) * (1 + self.moments) * (len(self.times) - 1)
 
-    def rows_of(self, uses: Iterable[Use]) -> Any:
+    def rows_of(self, uses: Iterable[Excitation]) -> Any:
         return np.concatenate([self.first_rows[use] + np.arange(len(use[0].axes)) for use in uses])
 
     def sampler(self, period: float | None = None) -> NoiseSampler:
-        spectra, cross = self.law
+        spectra, cross, *_ = self.process
         return NoiseSampler(
             spectra, self.times, cross=cross, moments=self.moments, repetition_period=period
         )
@@ -78,7 +79,7 @@ class Layout:
         return covariance
 
 
-class Factored:
+class FromCovariance:
     """Draws all rotations of `count` independent Gaussian processes from their covariance."""
 
     def __init__(self, covariance: FloatArray, count: int) -> None:
@@ -96,8 +97,8 @@ class Factored:
         np.matmul(self._factor, normals, out=flat)
 
 
-class Followed:
-    """Draws the same from whole trajectories, which suits any law and any length."""
+class FromTrajectories:
+    """Draws the same from whole trajectories, which suits any process and any length."""
 
     def __init__(self, layout: Layout, count: int, period: float | None) -> None:
         self._sampler, self._weights = layout.sampler(period), layout.weights()
@@ -105,7 +106,7 @@ class Followed:
         self.rows, self.count = layout.rows, count
 
     def draw(self, root: np.random.SeedSequence, index: int, out: FloatArray) -> None:
-        """As `Factored.draw`."""
+        """As `FromCovariance.draw`."""
         # A process that runs on from shot to shot cannot share a stream with others.
         step = 1 if self._drifts else max(1, 2**19 // (self._weights.shape[1] * out.shape[2]))
         for first in range(0, self.count, step):
@@ -115,7 +116,7 @@ class Followed:
 
 
 def covariances(
-    law: Law, schedules: Sequence[Sequence[Use]], most_rows: int
+    process: Process, schedules: Sequence[Sequence[Excitation]], most_rows: int
 ) -> list[tuple[Layout, FloatArray | None]]:
     """For each list of uses, a layout that holds them and, if it is small enough, its covariance.
 
@@ -126,9 +127,9 @@ def covariances(
         few = sum(layout.rows**2 for layout in layouts) <= most_rows**2
         return few and all(layout.values <= 3 * most_rows for layout in layouts)
 
-    pooled = Layout(law, (use for uses in schedules for use in uses))
+    pooled = Layout(process, (use for uses in schedules for use in uses))
     if fit([pooled]):
         return [(pooled, pooled.covariance())] * len(schedules)
-    layouts = [Layout(law, uses) for uses in schedules]
+    layouts = [Layout(process, uses) for uses in schedules]
     small = fit(layouts)
     return [(layout, layout.covariance() if small else None) for layout in layouts]

@@ -6,21 +6,22 @@ has its integral and its first moment, so cells must be short only while β turn
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.special import spherical_jn
 
-from qnm_plugins.channels.sequence import amplitude_rates, coupling_rates, dephasing_rates
+from qnm_plugins.channels.control import Noise
+from qnm_plugins.channels.couplings import Process, couplings_of
 from qnm_plugins.channels.toggling import Frame, components, frame_of
-from qnm_plugins.engines.pauli.sites import Pattern
+from qnm_plugins.circuits.program import Pattern
+from qnm_plugins.engines.pauli.sites import Rotation
 from qnm_plugins.noise.sampler import gaussian_covariance, non_gaussian
 from qnm_plugins.spectra.base import Spectrum, Sum
-from qnm_plugins.spectra.cross import CrossSpectrum
 from qnm_plugins.spectra.models import Lorentzian, OrnsteinUhlenbeck, Telegraph, Tone
-from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.checks import FloatArray, IntArray
 
 # Neighbouring segments that each turn by less than this, as in a shaped pulse, share cells.
 _SHORT_TURN = 0.3
@@ -28,17 +29,6 @@ _CELL_TURN = math.pi / 4
 # Cells are halved until that changes the covariance of θ by less than this share.
 _TOLERANCE = 3e-3
 _MOST_HALVINGS = 7
-
-
-class Law(NamedTuple):
-    """The statistics of a process: one spectrum, or dephasing and amplitude with their `cross`."""
-
-    spectra: tuple[Spectrum, ...]
-    cross: CrossSpectrum | None = None
-
-    @property
-    def is_gaussian(self) -> bool:
-        return all(non_gaussian(spectrum) is None for spectrum in self.spectra)
 
 
 class Curve(NamedTuple):
@@ -80,11 +70,9 @@ class Response:
     """A pattern's rotations under one process.
 
     Attributes:
-        law: The number of the process's `Law`.
-        owners: Those of the site's qubits, by position, to which the process belongs. A shared
-            process has none.
-        kind: Tells apart processes that have the same law and owners.
-        curves: β for each spectrum of the law.
+        process: The process, whose owners are given as positions in the block.
+        statistics: The number of its spectra in `Responses.statistics`.
+        curves: β for each spectrum of the process.
         axes: For each rotation, its place in the site's vector: three places for each piece of a
             run, or fifteen for a two-qubit gate.
         edges: Where cells must end, from the site's start.
@@ -92,39 +80,43 @@ class Response:
     """
 
     def __init__(
-        self, law: int, owners: tuple[int, ...], kind: str, curves: list[Curve], axes: Any
+        self, process: Process, statistics: int, curves: list[Curve], axes: IntArray
     ) -> None:
-        self.law, self.owners, self.kind, self.curves, self.axes = law, owners, kind, curves, axes
+        self.process, self.statistics, self.curves, self.axes = process, statistics, curves, axes
         self.edges = curves[0].edges[[0, -1]]
         self.turns = False
 
 
 class Responses:
-    """Works out each pattern's responses once, and numbers their laws."""
+    """Works out each pattern's responses once.
 
-    def __init__(self) -> None:
-        self.laws: list[Law] = []
-        self._numbers: dict[Law, int] = {}
+    Attributes:
+        statistics: A process for each distinct choice of spectra, without a setting or owners.
+    """
+
+    def __init__(self, rotations: Mapping[Pattern, Rotation]) -> None:
+        self.rotations = rotations
+        self.statistics: list[Process] = []
         self._known: dict[Pattern, list[Response]] = {}
         self._cell_counts: dict[object, int] = {}
 
     def of(self, pattern: Pattern) -> list[Response]:
         if pattern not in self._known:
-            self._known[pattern] = list(self._build(pattern))
+            self._known[pattern] = list(self._build(self.rotations[pattern]))
         return self._known[pattern]
 
-    def _build(self, pattern: Pattern) -> Iterator[Response]:
+    def _build(self, pattern: Rotation) -> Iterator[Response]:
         frame = frame_of(tuple(itertools.chain(*pattern.pieces)))
         piece = np.array([k for k, p in enumerate(pattern.pieces) for s in p if s.duration > 0])
-        for law, owners, kind, couplings in _processes(pattern, frame.rates):
+        for process, couplings in _processes(pattern.noise, frame.rates):
             curves, axes = _curves(pattern, frame, piece, couplings)
             if not len(axes):
                 continue
-            if law not in self._numbers:
-                self._numbers[law] = len(self.laws)
-                self.laws.append(law)
-            response = Response(self._numbers[law], owners, kind, curves, axes)
-            for spectrum, curve in zip(law.spectra, curves, strict=True):
+            statistics = Process(process.spectra, process.cross)
+            if statistics not in self.statistics:
+                self.statistics.append(statistics)
+            response = Response(process, self.statistics.index(statistics), curves, axes)
+            for spectrum, curve in zip(process.spectra, curves, strict=True):
                 for stretch in _stretches(curve, frame):
                     turns = bool(len(stretch.edges) > 2 or stretch.frequencies.any())
                     count = self._cells(spectrum, stretch) if turns else 1
@@ -146,38 +138,23 @@ class Responses:
         return self._cell_counts[key]
 
 
-def _processes(
-    pattern: Pattern, rates: FloatArray
-) -> Iterator[tuple[Law, tuple[int, ...], str, list[FloatArray]]]:
-    """Each independent process: its law, owners and kind, and what it adds to the Pauli rates."""
-    noise = pattern.noise
-    everyone = tuple(range(len(noise.qubits)))
-    plain = [
-        (noise.shared_dephasing, (), "dephasing", dephasing_rates(rates, *everyone)),
-        (noise.shared_amplitude, (), "amplitude", amplitude_rates(rates, *everyone)),
-        (noise.coupling, everyone, "coupling", coupling_rates(rates)),
-    ]
-    for qubit, (dephasing, amplitude, cross) in enumerate(noise.qubits):
-        both = [dephasing_rates(rates, qubit), amplitude_rates(rates, qubit)]
-        if cross is not None and dephasing is not None and amplitude is not None:
-            yield Law((dephasing, amplitude), cross), (qubit,), "both", both
-        else:
-            plain += [
-                (dephasing, (qubit,), "dephasing", both[0]),
-                (amplitude, (qubit,), "amplitude", both[1]),
-            ]
-    for spectrum, owners, kind, coupling in plain:
-        if spectrum is None:
+def _processes(noise: Noise, ideal: FloatArray) -> Iterator[tuple[Process, list[FloatArray]]]:
+    """Each independent process, and what each of its spectra adds to the ideal Pauli rates."""
+    for process, couplings in itertools.groupby(couplings_of(noise), lambda c: c.process):
+        rates = [coupling.rates(ideal) for coupling in couplings]
+        if process.cross is not None:
+            yield process, rates
             continue
         # The Gaussian part has faster ways to be drawn, so it is a process of its own.
+        (spectrum,) = process.spectra
         gaussian = tuple(part for part in spectrum.parts if non_gaussian(part) is None)
         for part in (Sum(gaussian) if gaussian else None, non_gaussian(spectrum)):
             if part is not None:
-                yield Law((part,)), owners, kind, [coupling]
+                yield process._replace(spectra=(part,)), rates
 
 
 def _curves(
-    pattern: Pattern, frame: Frame, piece: Any, couplings: Sequence[FloatArray]
+    pattern: Rotation, frame: Frame, piece: Any, couplings: Sequence[FloatArray]
 ) -> tuple[list[Curve], Any]:
     """β in the site's frame for each coupling, and the axes along which any of them acts."""
     size = len(pattern.frame)

@@ -3,17 +3,25 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qnm_plugins.circuits.program import Block, Pattern
 from qnm_plugins.engines.pauli.bounded import Bounded, bounded, joined
-from qnm_plugins.engines.pauli.processes import Factored, Followed, Layout, Use, covariances
+from qnm_plugins.engines.pauli.processes import (
+    Excitation,
+    FromCovariance,
+    FromTrajectories,
+    Layout,
+    covariances,
+)
 from qnm_plugins.engines.pauli.responses import Response, Responses
-from qnm_plugins.engines.pauli.sites import Site
+from qnm_plugins.engines.pauli.sites import Rotation
 from qnm_plugins.engines.pauli.thinning import Tables, draw_errors
+from qnm_plugins.noise.sampler import non_gaussian
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import child_seed, fast_rng
@@ -24,14 +32,14 @@ _MOST_ROWS = 4096
 _MOST_CANDIDATES = 0.3
 
 
-class _Kin(NamedTuple):
+class _ProcessGroup(NamedTuple):
     """Independent processes that have the same law and the same uses.
 
     They can be lazy if they have a `covariance` or are `bounded`.
     """
 
     processes: list[Hashable]
-    uses: tuple[Use, ...]
+    uses: tuple[Excitation, ...]
     layout: Layout
     covariance: FloatArray | None
     bounded: Bounded | None
@@ -40,7 +48,7 @@ class _Kin(NamedTuple):
     def can_be_lazy(self) -> bool:
         return self.covariance is not None or self.bounded is not None
 
-    def rows(self, use: Use) -> slice:
+    def rows(self, use: Excitation) -> slice:
         first = self.layout.first_rows[use]
         return slice(first, first + len(use[0].axes))
 
@@ -60,25 +68,27 @@ class SparseSampler:
 
     def __init__(
         self,
-        sites: Sequence[Site],
+        sites: Sequence[Block],
+        rotations: Mapping[Pattern, Rotation],
         symptoms: Sequence[Sequence[int]],
         width: int,
         repetition_period: float | None = None,
     ) -> None:
-        responses = Responses()
+        responses = Responses(rotations)
         reads = [
             [(_process(site, r), (r, site.start)) for r in responses.of(site.pattern)]
             for site in sites
         ]
-        kins = list(_kins(responses, reads, repetition_period))
-        bounds = _bounds(kins)
+        families = list(_families(responses, reads, repetition_period))
+        shapes = [rotations[site.pattern] for site in sites]
+        bounds = _bounds(families)
         plan = _Plan()
-        for kin, lazy in zip(kins, _are_lazy(kins, sites, reads, bounds), strict=True):
+        for family, lazy in zip(families, _are_lazy(families, shapes, reads, bounds), strict=True):
             if lazy:
-                plan.add_lazy(kin)
+                plan.add_lazy(family)
             else:
-                plan.add_drawn(kin, repetition_period)
-        self._tables = plan.tables(sites, reads, bounds, symptoms)
+                plan.add_drawn(family, repetition_period)
+        self._tables = plan.tables(shapes, reads, bounds, symptoms)
         self._sources, self._slots, self._width = plan.sources, plan.slots, width
         counts = np.bincount(self._tables.reads[:, 0])
         self._most_reads = int(counts[self._tables.blocks[:, 1] > 0].max(initial=0))
@@ -102,40 +112,44 @@ class SparseSampler:
 
 
 # For each site, the processes that act on it and how.
-_Reads = Sequence[Sequence[tuple[Hashable, Use]]]
+_Reads = Sequence[Sequence[tuple[Hashable, Excitation]]]
 # For each response to tones and telegraphs, a length that its rotations never exceed.
 _Bounds = dict[Response, float]
 
 
-def _process(site: Site, response: Response) -> Hashable:
-    return response.law, response.kind, frozenset([site.qubits[k] for k in response.owners])
+def _process(site: Block, response: Response) -> Hashable:
+    owners = frozenset([site.qubits[position] for position in response.process.owners])
+    return response.statistics, response.process.setting, owners
 
 
-def _kins(responses: Responses, reads: _Reads, period: float | None) -> Iterator[_Kin]:
-    uses_of: dict[Hashable, dict[Use, None]] = defaultdict(dict)
+def _families(responses: Responses, reads: _Reads, period: float | None) -> Iterator[_ProcessGroup]:
+    uses_of: dict[Hashable, dict[Excitation, None]] = defaultdict(dict)
     for process, use in itertools.chain.from_iterable(reads):
         uses_of[process][use] = None
-    by_law: dict[int, dict[tuple[Use, ...], list[Hashable]]] = defaultdict(dict)
+    by_law: dict[int, dict[tuple[Excitation, ...], list[Hashable]]] = defaultdict(dict)
     for process, used in uses_of.items():
         uses = tuple(used)
-        by_law[uses[0][0].law].setdefault(uses, []).append(process)
+        by_law[uses[0][0].statistics].setdefault(uses, []).append(process)
     with progress_bar(len(by_law), "Preparing noise", unit=" spectra") as bar:
         for number, alike in by_law.items():
-            law = responses.laws[number]
-            most_rows = _MOST_ROWS if law.is_gaussian and period is None else 0
+            law = responses.statistics[number]
+            is_gaussian = not any(map(non_gaussian, law.spectra))
+            most_rows = _MOST_ROWS if is_gaussian and period is None else 0
             found = covariances(law, list(alike), most_rows)
             for (uses, processes), (layout, covariance) in zip(alike.items(), found, strict=True):
                 plain = covariance is None and period is None
-                yield _Kin(processes, uses, layout, covariance, bounded(layout) if plain else None)
+                yield _ProcessGroup(
+                    processes, uses, layout, covariance, bounded(layout) if plain else None
+                )
             bar.update()
 
 
-def _bounds(kins: Iterable[_Kin]) -> _Bounds:
+def _bounds(families: Iterable[_ProcessGroup]) -> _Bounds:
     bounds: _Bounds = defaultdict(float)
-    for kin in kins:
-        if kin.bounded is not None:
-            for use in kin.uses:
-                length = float(np.linalg.norm(kin.bounded.bounds[kin.rows(use)]))
+    for family in families:
+        if family.bounded is not None:
+            for use in family.uses:
+                length = float(np.linalg.norm(family.bounded.bounds[family.rows(use)]))
                 bounds[use[0]] = max(bounds[use[0]], length)
     return bounds
 
@@ -145,91 +159,97 @@ def _reach(covariance: FloatArray) -> float:
     return math.sqrt(2 * covariance.trace() + 24 * max(0.0, np.linalg.eigvalsh(covariance)[-1]))
 
 
-def _site_reach(site: Site, reads: Iterable[tuple[_Kin, Use]], bounds: _Bounds) -> float:
+def _site_reach(
+    site: Rotation, reads: Iterable[tuple[_ProcessGroup, Excitation]], bounds: _Bounds
+) -> float:
     """A bound on the sum of these processes' rotations at a site."""
-    size = len(site.pattern.frame) * len(site.pattern.pieces)
+    size = len(site.frame) * len(site.pieces)
     covariance, fixed = np.zeros((size, size)), 0.0
-    for kin, use in reads:
-        if kin.covariance is None:
+    for family, use in reads:
+        if family.covariance is None:
             fixed += bounds[use[0]]
         else:
-            rows = kin.rows(use)
-            covariance[np.ix_(use[0].axes, use[0].axes)] += kin.covariance[rows, rows]
+            rows = family.rows(use)
+            covariance[np.ix_(use[0].axes, use[0].axes)] += family.covariance[rows, rows]
     return _reach(covariance) + fixed
 
 
 def _are_lazy(
-    kins: Sequence[_Kin], sites: Sequence[Site], reads: _Reads, bounds: _Bounds
+    families: Sequence[_ProcessGroup], sites: Sequence[Rotation], reads: _Reads, bounds: _Bounds
 ) -> Iterator[bool]:
-    """For each kin, whether drawing only its candidates' values is the faster way."""
-    known = {process: kin for kin in kins if kin.can_be_lazy for process in kin.processes}
+    """For each family, whether drawing only its candidates' values is the faster way."""
+    known = {
+        process: family for family in families if family.can_be_lazy for process in family.processes
+    }
     chances: dict[Response, float] = {}
     for site, own in zip(sites, reads, strict=True):
         if own and own[0][1][0] not in chances:
             reach = _site_reach(site, [(known[p], use) for p, use in own if p in known], bounds)
-            chance = min(1.0, len(site.pattern.pieces) * reach**2 / 4)
+            chance = min(1.0, len(site.pieces) * reach**2 / 4)
             chances |= {response: chance for _, (response, _) in own}
-    for kin in kins:
-        rows = sum(len(response.axes) for response, _ in kin.uses)
-        asked = sum(len(response.axes) * chances[response] for response, _ in kin.uses)
-        if kin.covariance is None:
+    for family in families:
+        rows = sum(len(response.axes) for response, _ in family.uses)
+        asked = sum(len(response.axes) * chances[response] for response, _ in family.uses)
+        if family.covariance is None:
             faster = asked < _MOST_CANDIDATES * rows
         else:
             # Measured costs for one process in one shot, in nanoseconds.
             faster = 3 * asked**2 + asked**3 / 15 < rows * (12 + rows / 30)
-        yield kin.can_be_lazy and bool(kin.uses[0][0].owners) and faster
+        yield family.can_be_lazy and bool(family.uses[0][0].process.owners) and faster
 
 
 class _Plan:
     """Says where each process's values are to be found, and builds the kernel's tables."""
 
     def __init__(self) -> None:
-        self.sources: list[tuple[int, Factored | Followed]] = []
+        self.sources: list[tuple[int, FromCovariance | FromTrajectories]] = []
         self.slots = 0
         # By process: its first slot, the step from row to row, and each use's first row.
-        self._drawn: dict[Hashable, tuple[int, int, dict[Use, int]]] = {}
-        # By process: its number, the number of its layout's first row, and its kin.
-        self._lazy: dict[Hashable, tuple[int, int, _Kin]] = {}
+        self._drawn: dict[Hashable, tuple[int, int, dict[Excitation, int]]] = {}
+        # By process: its number, the number of its layout's first row, and its family.
+        self._lazy: dict[Hashable, tuple[int, int, _ProcessGroup]] = {}
         self._bounded: list[tuple[Bounded, range]] = []
         self._bounded_rows = 0
         self._blocks: list[tuple[int, int]] = []
         self._matrices: dict[Layout, tuple[int, FloatArray]] = {}
         self._stored = 0
 
-    def add_drawn(self, kin: _Kin, period: float | None) -> None:
-        count = len(kin.processes)
-        source: Factored | Followed
-        if kin.covariance is None:
-            source = Followed(kin.layout, count, period)
+    def add_drawn(self, family: _ProcessGroup, period: float | None) -> None:
+        count = len(family.processes)
+        source: FromCovariance | FromTrajectories
+        if family.covariance is None:
+            source = FromTrajectories(family.layout, count, period)
         else:
-            rows = kin.layout.rows_of(kin.uses)
-            source = Factored(kin.covariance[np.ix_(rows, rows)], count)
-        firsts = itertools.accumulate((len(response.axes) for response, _ in kin.uses), initial=0)
-        first_rows = dict(zip(kin.uses, firsts, strict=False))
-        for member, process in enumerate(kin.processes):
+            rows = family.layout.rows_of(family.uses)
+            source = FromCovariance(family.covariance[np.ix_(rows, rows)], count)
+        firsts = itertools.accumulate(
+            (len(response.axes) for response, _ in family.uses), initial=0
+        )
+        first_rows = dict(zip(family.uses, firsts, strict=False))
+        for member, process in enumerate(family.processes):
             self._drawn[process] = self.slots + member, count, first_rows
         self.sources.append((self.slots, source))
         self.slots += source.rows * count
 
-    def add_lazy(self, kin: _Kin) -> None:
-        numbers = range(len(self._blocks), len(self._blocks) + len(kin.processes))
-        if kin.bounded is not None:
+    def add_lazy(self, family: _ProcessGroup) -> None:
+        numbers = range(len(self._blocks), len(self._blocks) + len(family.processes))
+        if family.bounded is not None:
             first, block = self._bounded_rows, (0, 0)
-            self._bounded.append((kin.bounded, numbers))
-            self._bounded_rows += kin.layout.rows
+            self._bounded.append((family.bounded, numbers))
+            self._bounded_rows += family.layout.rows
         else:
-            assert kin.covariance is not None
-            if kin.layout not in self._matrices:
-                self._matrices[kin.layout] = self._stored, kin.covariance.ravel()
-                self._stored += kin.covariance.size
-            first, block = 0, (self._matrices[kin.layout][0], kin.layout.rows)
-        for number, process in zip(numbers, kin.processes, strict=True):
-            self._lazy[process] = number, first, kin
+            assert family.covariance is not None
+            if family.layout not in self._matrices:
+                self._matrices[family.layout] = self._stored, family.covariance.ravel()
+                self._stored += family.covariance.size
+            first, block = 0, (self._matrices[family.layout][0], family.layout.rows)
+        for number, process in zip(numbers, family.processes, strict=True):
+            self._lazy[process] = number, first, family
             self._blocks.append(block)
 
     def tables(
         self,
-        sites: Sequence[Site],
+        sites: Sequence[Rotation],
         reads: _Reads,
         bounds: _Bounds,
         symptoms: Sequence[Sequence[int]],
@@ -243,14 +263,14 @@ class _Plan:
             lazy_reads.append(
                 [
                     (process, axis, first + row)
-                    for process, first, kin, use in lazy
-                    for row, axis in enumerate(use[0].axes.tolist(), kin.layout.first_rows[use])
+                    for process, first, family, use in lazy
+                    for row, axis in enumerate(use[0].axes.tolist(), family.layout.first_rows[use])
                 ]
             )
-            key = site.pattern, drawn
+            key = site, drawn
             if key not in groups:
                 groups[key] = []
-                pieces.append(len(site.pattern.pieces) if len(site.qubits) == 1 else 0)
+                pieces.append(len(site.pieces) if len(site.frame) == 3 else 0)
                 terms.append(sorted(self._terms(drawn)))
                 # Noise is stationary, so the bound does not depend on when a site starts.
                 kinds = tuple(use[0] for *_, use in lazy)
@@ -270,7 +290,7 @@ class _Plan:
             joined(self._bounded),
         )
 
-    def _terms(self, drawn: Iterable[tuple[Hashable, Use]]) -> Iterator[tuple[int, int]]:
+    def _terms(self, drawn: Iterable[tuple[Hashable, Excitation]]) -> Iterator[tuple[int, int]]:
         for process, use in drawn:
             first, step, first_rows = self._drawn[process]
             for row, axis in enumerate(use[0].axes.tolist(), first_rows[use]):

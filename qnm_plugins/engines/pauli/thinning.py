@@ -15,7 +15,7 @@ from numba import njit
 from qnm_plugins.channels.paulis import pauli_basis
 from qnm_plugins.engines.pauli.bounded import BoundedTables, add_bounded
 
-# A hazard that passes over a site once in 2e17 times.
+# With this hazard a site is all but certain to be a candidate: 1 − exp(−40) rounds to 1.
 _CERTAIN = 40.0
 # Each row of a two-qubit Pauli has one entry.
 _COLUMNS = np.abs(pauli_basis(2)).argmax(axis=2)

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qnm_plugins.channels.couplings import Process
 from qnm_plugins.engines.sde import rotations, stepping
-from qnm_plugins.engines.sde.tracks import Process, Tracks, Wire
-from qnm_plugins.support.checks import ComplexArray, FloatArray
+from qnm_plugins.engines.sde.tracks import Tracks, Wire
+from qnm_plugins.support.checks import ComplexArray, FloatArray, IntArray
 from qnm_plugins.support.errors import InputError
 
 _MOST_STEPS = 4_000_000
@@ -25,9 +26,9 @@ class Feed(NamedTuple):
 
     component: int
     on_drive: bool
-    steps: Any
-    first: Any
-    last: Any
+    steps: IntArray
+    first: IntArray
+    last: IntArray
     gains: FloatArray
 
 
@@ -77,7 +78,7 @@ class Integrator:
         square = np.minimum((table[driven, :3] ** 2).sum(axis=1), 1.0)
         table[driven, 6] = (1 + square / 60 + square**2 / 2520) / width[driven]
 
-        uses: dict[Process, list[Any]] = defaultdict(list)
+        uses: dict[Process, list[tuple[Wire, IntArray]]] = defaultdict(list)
         moments: set[Process] = set()
         by_wiring = _members(tracks.wiring[segment], len(tracks.wirings))
         for wiring, steps in zip(tracks.wirings, by_wiring, strict=True):
@@ -144,13 +145,15 @@ def _with_fast_noise(rows: FloatArray, wire: Wire, widths: FloatArray) -> FloatA
     return vectors
 
 
-def _members(labels: Any, count: int) -> list[Any]:
+def _members(labels: IntArray, count: int) -> list[IntArray]:
     """For each label, the ascending indices that have it."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))[:count]
 
 
-def _step_counts(tracks: Tracks, members: list[Any], scheme: str, max_step: float | None) -> Any:
+def _step_counts(
+    tracks: Tracks, members: list[IntArray], scheme: str, max_step: float | None
+) -> IntArray:
     rate = np.linalg.norm(tracks.rates, axis=1)
     driven: Any = tracks.rates[:, :2].any(axis=1)
     heun = scheme == "heun"
@@ -192,7 +195,11 @@ def _step_counts(tracks: Tracks, members: list[Any], scheme: str, max_step: floa
 
 
 def _record(
-    process: Process, uses: list[Any], start: FloatArray, width: FloatArray, moments: bool
+    process: Process,
+    uses: list[tuple[Wire, IntArray]],
+    start: FloatArray,
+    width: FloatArray,
+    moments: bool,
 ) -> Record:
     felt = np.concatenate([steps for _, steps in uses])
     edges = np.unique(np.concatenate([start[felt], start[felt] + width[felt]]))

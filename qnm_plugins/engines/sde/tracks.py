@@ -5,16 +5,15 @@ stretch with one is three: the states 00 and 11, the states 01 and 10, and the p
 """
 
 import itertools
-import math
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from qnm_plugins.channels.control import OFF, Control, Noise
+from qnm_plugins.channels.couplings import DETUNING_GAIN, Coupling, Process, couplings_of
 from qnm_plugins.spectra.base import Spectrum
-from qnm_plugins.spectra.cross import CrossSpectrum
-from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.checks import FloatArray, IntArray
 
 
 class Play(NamedTuple):
@@ -23,14 +22,6 @@ class Play(NamedTuple):
     start: float
     qubits: tuple[int, ...]
     control: Control
-
-
-class Process(NamedTuple):
-    """Noise that is independent of all other: one spectrum, or dephasing and amplitude together."""
-
-    owner: Hashable
-    spectra: tuple[Spectrum, ...]
-    cross: CrossSpectrum | None = None
 
 
 class Wire(NamedTuple):
@@ -71,12 +62,12 @@ class Tracks(NamedTuple):
     rates: FloatArray
     drive: FloatArray
     turn: FloatArray
-    wiring: Any
+    wiring: IntArray
     wirings: list[Wiring]
-    bounds: Any
-    singles: Any
-    stretches: Any
-    pairs: Any
+    bounds: IntArray
+    singles: IntArray
+    stretches: IntArray
+    pairs: IntArray
 
 
 def tracks_of(noise_of: Callable[[tuple[int, ...]], Noise], plays: Sequence[Play]) -> Tracks:
@@ -139,30 +130,24 @@ def tracks_of(noise_of: Callable[[tuple[int, ...]], Noise], plays: Sequence[Play
 
 def _wirings(noise: Noise, qubits: tuple[int, ...]) -> list[Wiring]:
     """For each qubit's track and then, for a pair, for the three tracks of a coupling."""
+    couplings = list(couplings_of(noise, qubits))
 
-    def alone(owner: Hashable, spectrum: Spectrum | None, on_drive: bool) -> Wiring:
-        if spectrum is None:
-            return ()
-        gain = 1.0 if on_drive else -math.tau
-        return (Wire(Process((owner, on_drive), (spectrum,)), 0, on_drive, gain),)
+    def wiring(signs: tuple[int, ...], relative: str) -> Wiring:
+        """That of a track that feels each qubit's detuning with a sign, and one relative noise."""
 
-    def times(factor: int, wires: Wiring) -> Wiring:
-        return tuple(wire._replace(gain=factor * wire.gain) for wire in wires)
+        def gain(coupling: Coupling) -> float:
+            weight = sum(signs[position] for position in coupling.positions)
+            if coupling.operator == "detuning":
+                return DETUNING_GAIN * weight
+            return float(coupling.operator == relative and (relative == "entangler" or weight != 0))
 
-    shared = alone("shared", noise.shared_dephasing, False)
-    shared_drive = alone("shared", noise.shared_amplitude, True)
-    dephasing, wirings = [], []
-    for qubit, own in zip(qubits, noise.qubits, strict=True):
-        detuning, drive = alone(qubit, own.dephasing, False), alone(qubit, own.amplitude, True)
-        if own.cross is not None:
-            both = Process(qubit, (detuning[0].spectrum, drive[0].spectrum), own.cross)
-            detuning = (detuning[0]._replace(process=both),)
-            drive = (drive[0]._replace(process=both, component=1),)
-        dephasing.append(detuning)
-        wirings.append(detuning + drive + shared + shared_drive)
+        return tuple(
+            Wire(c.process, c.component, c.operator != "detuning", gain(c))
+            for c in couplings
+            if gain(c)
+        )
+
+    wirings = [wiring(signs, "drive") for signs in ((1, 0), (0, 1))[: len(qubits)]]
     if len(qubits) == 2:
-        coupling = alone(frozenset(qubits), noise.coupling, True)
-        even = dephasing[0] + dephasing[1] + times(2, shared) + coupling
-        odd = dephasing[0] + times(-1, dephasing[1]) + coupling
-        wirings += [even, odd, coupling]
+        wirings += [wiring(signs, "entangler") for signs in ((1, 1), (1, -1), (0, 0))]
     return wirings

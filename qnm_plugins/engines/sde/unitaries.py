@@ -16,7 +16,7 @@ from qnm_plugins.support.checks import ComplexArray
 from qnm_plugins.support.seeds import Seed, child_seed, root_seed
 from qnm_plugins.support.threads import in_order, thread_count
 
-__all__ = ["Batch", "Play", "ShotSampler"]
+__all__ = ["Play", "ShotSampler", "Unitaries"]
 
 # A batch holds about this many matrix elements, and at most so many shots.
 _BATCH_ELEMENTS = 1 << 21
@@ -28,7 +28,7 @@ _SMALL_SAMPLERS = BoundedCache[NoiseSampler](32)
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class Unitaries:
     """The whole unitary, ideal part included, of every play in some shots.
 
     ``batch[k]`` is that of play number k, as (shots, d, d), with a first qubit on the left.
@@ -91,7 +91,7 @@ class ShotSampler:
         self._integrator = Integrator(tracks, scheme, max_step)
         self._samplers = []
         known: dict[object, NoiseSampler] = {}
-        for (_, spectra, cross), times, moments, _ in self._integrator.records:
+        for (spectra, cross, *_), times, moments, _ in self._integrator.records:
             key = (spectra, cross, times.tobytes(), moments, period)
             if key not in known:
                 build = partial(
@@ -119,7 +119,7 @@ class ShotSampler:
 
     def batches(
         self, shots: int, seed: Seed, *, size: int | None = None, threads: int | None = None
-    ) -> Iterator[Batch]:
+    ) -> Iterator[Unitaries]:
         """The shots in order, about `size` at a time.
 
         Shot number k depends on the seed alone: not on `shots`, `size` or `threads`.
@@ -137,7 +137,7 @@ class ShotSampler:
         threads: int = 1,
         *,
         negated: bool = False,
-    ) -> Batch:
+    ) -> Unitaries:
         """The shots from number `first` on, a multiple of `lanes`, or their opposite noise's."""
         one = np.empty((self._counts[0], shots, 2, 2), dtype=complex)
         two = np.empty((self._counts[1], shots, 4, 4), dtype=complex)
@@ -155,7 +155,7 @@ class ShotSampler:
 
         for _ in in_order(fill, range(0, shots, self.task), threads):
             pass
-        return Batch(one, two, self._places)
+        return Unitaries(one, two, self._places)
 
     def _fitting(self) -> int:
         return _BATCH_ELEMENTS // max(1, 4 * self._counts[0] + 16 * self._counts[1])

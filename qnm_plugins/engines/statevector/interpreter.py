@@ -10,10 +10,8 @@ from typing import Generic
 
 import numpy as np
 
-from qnm_plugins.circuits.placement import Error, Placed
-from qnm_plugins.circuits.program import Branch, Operation, Reset, Wait
-from qnm_plugins.engines.sde.unitaries import Batch, ShotSampler
-from qnm_plugins.engines.statevector.placement import Drawn
+from qnm_plugins.circuits.program import Branch, Drawn, Error, Node, Operation, Reset, Wait
+from qnm_plugins.engines.sde.unitaries import ShotSampler, Unitaries
 from qnm_plugins.engines.statevector.states import Rows, States, entangled_groups
 from qnm_plugins.engines.statevector.steps import (
     Call,
@@ -53,7 +51,7 @@ class Interpreter(Generic[Memory]):
 
     def __init__(
         self,
-        nodes: Iterable[Placed | Drawn],
+        nodes: Iterable[Node],
         sampler: ShotSampler | None,
         qubits: Iterable[int],
         frontend: Frontend[Memory],
@@ -86,7 +84,7 @@ class Interpreter(Generic[Memory]):
                     yield batch
                     bar.update(size)
 
-    def _steps_of(self, nodes: Iterable[Placed | Drawn]) -> Iterator[Step[Memory]]:
+    def _steps_of(self, nodes: Iterable[Node]) -> Iterator[Step[Memory]]:
         for node in nodes:
             if type(node) is Drawn:
                 yield node
@@ -112,7 +110,11 @@ def _joint_qubits(steps: Sequence[Step[Memory]]) -> Iterator[tuple[int, ...]]:
 
 
 def _run(
-    steps: Sequence[Step[Memory]], shots: Shots[Memory], rows: Rows, drawn: Batch | None, first: int
+    steps: Sequence[Step[Memory]],
+    shots: Shots[Memory],
+    rows: Rows,
+    drawn: Unitaries | None,
+    first: int,
 ) -> None:
     """Runs the steps on some rows of a batch, whose unitaries begin at `first` in `drawn`."""
     states, rng = shots.states, shots.rng

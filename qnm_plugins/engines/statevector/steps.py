@@ -11,8 +11,7 @@ from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from qnm_plugins.circuits.program import Branch, Operation
-from qnm_plugins.engines.statevector.placement import Drawn
+from qnm_plugins.circuits.program import Branch, Drawn, Operation
 from qnm_plugins.engines.statevector.states import Rows, States
 from qnm_plugins.support.checks import ComplexArray
 

@@ -1,14 +1,17 @@
 """RB with memory="gate": products of transfer matrices, and the decay that they give."""
 
-from typing import Any, NamedTuple
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qnm_plugins.channels.control import duration_of, ideal_unitary, idle, is_driven
-from qnm_plugins.channels.paulis import transfer_matrix
+from qnm_plugins.channels.control import duration_of, is_driven
+from qnm_plugins.circuits.placement import place_noise
+from qnm_plugins.circuits.program import Error, Operation, Wait
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.device.engine import Engine
+from qnm_plugins.device.steps import Idle
 from qnm_plugins.experiments.rb import gates
 from qnm_plugins.experiments.rb.cliffords import ORDER, group
 from qnm_plugins.experiments.rb.sequences import Family
@@ -20,7 +23,7 @@ class Product(NamedTuple):
     """Rows of positions in a table of transfer matrices, each row to be played left to right."""
 
     table: FloatArray
-    rows: NDArray[Any]
+    rows: NDArray[np.integer]
 
 
 def predict(
@@ -32,95 +35,76 @@ def predict(
     which is the decay's p even though each Clifford has an error of its own. If
     `gate_times` gives Z rotations or the identity a duration, each counts as an idle by itself.
     """
-    noisy = Tables(engine_of(device), checks.whole("qubit", qubit), pulses, model).alone()
+    noisy = Tables(device, checks.whole("qubit", qubit), pulses, model).alone
     mean = np.einsum("cij,ckl->ikjl", group().ptms[:, 1:, 1:], noisy).reshape(12, 12) / ORDER
     if np.array_equal(noisy, group().ptms):
         return 0.0
     return max(0.0, (1 - float(np.linalg.eigvals(mean).real.max())) / 2)
 
 
-class _Entry(NamedTuple):
-    """A Clifford, or what is interleaved.
+class Tables:
+    """The noisy transfer matrices of one qubit's Cliffords.
 
     Attributes:
-        ptm: With the error of its pulses. If it has none, the ideal Z rotation.
-        driven: Whether it has a pulse, which ends an idle window.
-        rest: The seconds that it adds to an idle window otherwise.
+        alone: Each Clifford with all of its error, as if no idle window went on past it.
     """
 
-    ptm: FloatArray
-    driven: bool
-    rest: float
-
-
-class Tables:
-    """The noisy transfer matrices of one qubit's Cliffords."""
-
-    def __init__(self, engine: Engine, qubit: int, pulses: str, model: str | None) -> None:
-        self._engine, self._qubit, self._model = engine, qubit, model
-        words = gates.words(pulses)
-        played = {gate: self._entry(gate) for gate in set().union(*words)}
-        # A word of several gates is all pulses.
-        self._cliffords = [
-            _Entry(
-                multiply(np.array([np.eye(4), *(played[gate].ptm for gate in word)])),
-                any(played[gate].driven for gate in word),
-                sum(played[gate].rest for gate in word),
-            )
-            for word in words
-        ]
-
-    def alone(self) -> FloatArray:
-        """Each Clifford with all of its error, as if no idle window went on past it."""
-        return np.array([self._idle(entry.rest) @ entry.ptm for entry in self._cliffords])
+    def __init__(self, device: Device, qubit: int, pulses: str, model: str | None) -> None:
+        self._device, self._qubit, self._model = device, qubit, model
+        self._words = gates.words(pulses)
+        self.alone = np.array([self._played(word) for word in self._words])
+        self._stretches: dict[tuple[gates.Word, bytes], FloatArray] = {}
 
     def product(self, family: Family) -> Product:
         """The family's sequences, with whatever is interleaved and all idle windows written out."""
-        entries, rows = self._cliffords, family.rows
+        words, table = self._words, self.alone
+        rows: NDArray[np.integer] = family.rows
         if family.interleaved is not None:
-            entries = [*entries, self._entry(gates.operation_of(family.interleaved))]
-            rows = _alternating(rows, np.full_like(rows[:, 1:], ORDER))
-        table, driven, rests = map(np.array, zip(*entries, strict=True))
-        if not rests.any():
+            words = (*words, (gates.operation_of(family.interleaved),))
+            table = np.concatenate([table, [self._played(words[-1])]])
+            rows = np.insert(rows, np.arange(1, rows.shape[1]), ORDER, axis=1)
+        engine = engine_of(self._device)
+        controls = [
+            [segment for gate in word for segment in gates.control_of(engine, gate, self._qubit)]
+            for word in words
+        ]
+        pulseless = [k for k, control in enumerate(controls) if not any(map(is_driven, control))]
+        if not any(duration_of(controls[k]) for k in pulseless):
             return Product(table, rows)
-        # As in the adapters, one window lasts from a pulse to the next, or to the measurement.
-        # Its channel commutes with the Z rotations in it.
-        ends = np.pad(driven[rows], ((0, 0), (0, 1)), constant_values=True)
-        starts = np.append(0, np.flatnonzero(ends)[:-1] + 1)
-        windows = np.zeros(ends.shape)
-        windows[ends] = np.add.reduceat(np.pad(rests[rows], ((0, 0), (0, 1))).ravel(), starts)
-        seconds, places = np.unique(windows, return_inverse=True)
-        return Product(
-            np.concatenate([table, list(map(self._idle, seconds.tolist()))]),
-            _alternating(places.reshape(ends.shape) + len(table), rows),
-        )
+        # No block goes on past a pulse, so a sequence falls into stretches that each begin with
+        # one. Few of them differ, and each of those is placed once.
+        stretch = re.compile(b".[%s]*" % re.escape(bytes(pulseless)), re.DOTALL)
+        numbers = {b"": 0}
+        cut = [stretch.findall(row.tobytes()) for row in rows.astype(np.uint8)]
+        rows = np.zeros((len(cut), max(map(len, cut))), dtype=np.int64)
+        for row, found in zip(rows, cut, strict=True):
+            row[: len(found)] = [numbers.setdefault(each, len(numbers)) for each in found]
+        for each in numbers:
+            if (words[-1], each) not in self._stretches:
+                played = self._played(gate for k in each for gate in words[k])
+                self._stretches[words[-1], each] = played
+        return Product(np.array([self._stretches[words[-1], each] for each in numbers]), rows)
 
-    def _entry(self, operation: gates.Operation) -> _Entry:
-        control = gates.control_of(self._engine, operation, self._qubit)
-        ideal = np.rint(transfer_matrix(ideal_unitary(control, 1)))
-        if not any(map(is_driven, control)):
-            return _Entry(ideal, False, duration_of(control))
-        error = self._engine.channel(control, (self._qubit,), gates=1, model=self._model)
-        return _Entry(error.ptm @ ideal, True, 0.0)
-
-    def _idle(self, seconds: float) -> FloatArray:
-        if not seconds:
-            return np.eye(4)
-        return self._engine.channel(
-            (idle(seconds),), (self._qubit,), gates=0, model=self._model
-        ).ptm
-
-
-def _alternating(outer: NDArray[Any], inner: NDArray[Any]) -> NDArray[Any]:
-    """Rows with an entry of `inner` between each two of `outer`."""
-    rows = np.empty((len(outer), 2 * outer.shape[1] - 1), dtype=outer.dtype)
-    rows[:, ::2], rows[:, 1::2] = outer, inner
-    return rows
+    def _played(self, operations: Iterable[gates.Operation]) -> FloatArray:
+        """The transfer matrix of these operations, with the errors that a circuit of them gets."""
+        program = [
+            Operation(Wait(each.duration) if isinstance(each, Idle) else each, (self._qubit,), each)
+            for each in operations
+        ]
+        total = np.eye(4)
+        for node in place_noise(program, self._device, "gate", model=self._model):
+            if type(node) is Error:
+                total = node.channel.ptm @ total
+            elif type(node) is Operation:
+                total = group().ptms[gates.clifford_of(node.source)] @ total
+        return total
 
 
 def multiply_rows(product: Product) -> FloatArray:
     """The transfer matrix of each row."""
     table, rows = product
+    if len(table) ** 2 > rows.size:
+        return multiply(table.take(rows.T, axis=0))
     # Looking neighbours up in a table of all pairs halves the multiplications.
     pairs = (table[None] @ table[:, None]).reshape(-1, 4, 4)
     indices = rows[:, 0:-1:2].astype(np.intp) * len(table) + rows[:, 1::2]

@@ -57,6 +57,7 @@ def matrix_of(gate: Gate) -> ComplexArray:
     return ideal_unitary((segment,), 1)
 
 
+@cache
 def clifford_of(operation: Operation) -> int:
     """The number of the Clifford that an operation of a sequence is."""
     return 0 if isinstance(operation, Idle) else number_of(matrix_of(operation))

@@ -113,7 +113,7 @@ def simulate(
     if checks.one_of("memory", memory, MEMORIES) == "gate":
         if repetition_period is not None:
             raise InputError("repetition_period needs memory='shot': channels do not drift.")
-        tables = Tables(engine, qubit, pulses, model)
+        tables = Tables(device, qubit, pulses, model)
         work = partial(_run_channels, readout)
         chunks = list(_chunks(families, lambda m: _GATE_CHUNK // (m + 1)))
         # The engine stays here: a worker gets plain arrays.

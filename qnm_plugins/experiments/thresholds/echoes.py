@@ -102,7 +102,7 @@ def _echoes(layer: list[Node], live: set[int], device: Device, count: int) -> st
             return False
         return node.action.name == "id" and not seconds(node.action, node.qubits)
 
-    length = to_seconds(schedule(layer, device).ticks)
+    length = to_seconds(schedule(layer, device).attoseconds)
     pulses = list(itertools.islice(itertools.cycle(_PULSES), count))
     by_gap: dict[float, list[str]] = {}
     for qubit in sorted(live - used_qubits([node for node in layer if not is_blank(node)])):

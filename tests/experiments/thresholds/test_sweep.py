@@ -126,7 +126,7 @@ def test_the_baseline_has_the_same_error_but_no_bias():
 def test_echoes_cancel_static_noise_and_take_no_time(count):
     circuit = stim.Circuit.generated(SURFACE_X, distance=3, rounds=4)
     echoed = add_echoes(circuit, SLOW, count)
-    ticks = [schedule(read(c), SLOW, open_layers=True).ticks for c in (circuit, echoed)]
+    ticks = [schedule(read(c), SLOW, open_layers=True).attoseconds for c in (circuit, echoed)]
     assert ticks[1] == pytest.approx(ticks[0], rel=1e-12)
     assert "REPEAT" in str(echoed)
 

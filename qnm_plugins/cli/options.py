@@ -12,6 +12,7 @@ import click
 from qnm_plugins.plots.figure import check_plot_path, save_figure
 from qnm_plugins.support.checks import finite, whole
 from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.files import expanded
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _MOST_STEPS = 1000
@@ -32,7 +33,7 @@ def _check_plot(_context: click.Context, _parameter: click.Parameter, path: Path
     # A mistake should show before a long job, not after it.
     if path is not None:
         check_plot_path(path)
-        if not path.resolve().parent.is_dir():
+        if not expanded(path).resolve().parent.is_dir():
             raise click.BadParameter(f"the folder of {path} does not exist. Create it first.")
     return path
 

@@ -8,6 +8,7 @@ import click
 
 from qnm_plugins.cli import options
 from qnm_plugins.support.errors import AccuracyWarning
+from qnm_plugins.support.files import expanded
 
 _JSON_VERSION = 1
 _REPORTED = ("confidence", "band_hz", "start", "asymptote", "t1", "p_value", "messages")
@@ -66,7 +67,9 @@ def command(
     from qnm_plugins.plots.spectroscopy import spectroscopy_figure
     from qnm_plugins.spectra.writing import write_spectrum
 
-    if out is not None and Path(out).resolve() in {Path(table).resolve() for table in tables}:
+    if out is not None and expanded(out).resolve() in {
+        expanded(table).resolve() for table in tables
+    }:
         raise click.BadParameter(
             "it would overwrite the decays. Choose another name.", param_hint="--out"
         )

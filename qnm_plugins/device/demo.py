@@ -7,7 +7,7 @@ from pathlib import Path
 from qnm_plugins.device.device import Device
 from qnm_plugins.device.file import load_device
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.files import PathLike, write_text
+from qnm_plugins.support.files import PathLike, expanded, write_text
 
 _DEVICE = """\
 # A synthetic device: qubits driven by one laser each. Times are in seconds.
@@ -62,7 +62,7 @@ def write_demo_files(folder: PathLike, *, overwrite: bool = False) -> Path:
         overwrite: Replace files of those names that differ. Otherwise they are an error, and
             nothing is written.
     """
-    folder, files = Path(folder), _files()
+    folder, files = expanded(folder), _files()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         edited = [

@@ -13,14 +13,20 @@ from qnm_plugins.support.checks import FloatArray, invalid, one_of, whole
 from qnm_plugins.support.errors import warn_accuracy
 from qnm_plugins.support.files import PathLike, write_text
 from qnm_plugins.tables.files import check_version
-from qnm_plugins.tables.table import Column, Table, simplified
+from qnm_plugins.tables.roles import REPEAT, Matcher, Role
+from qnm_plugins.tables.table import Column, Table
 
 _T = TypeVar("_T")
 
-QUBIT = ("qubit", "qubits", "qubit index", "qubit id", "qubit label", "ion", "atom", "zone")
-# What labs call one of several repeats of a measurement, without case or punctuation.
-REPEAT = "seq(uence)?|randomi[sz]ation|sample|circuit|seed|run|rep(etitions?|eat|s)?|trials?|s|k"
+QUBIT = Role("qubit", "qubits?|qubit(index|id|label)|ion|atom|zone")
+SHOTS = Role("shots", "(n|num|numberof|total)?shots")
+# These give the shots too, unless they only count up.
+_TRIALS = Role("shots", "total|repetitions|reps|trials")
+# A column that only tells the repeats of a measurement apart.
+REPEAT_NUMBER = Role("run", f"({REPEAT.headings})?(id|index|idx|no|number)?|unnamed0")
 
+# A spreadsheet takes a cell that begins with one of these for a formula.
+_FORMULA_SIGNS = ("=", "+", "-", "@")
 _SYNTHETIC = "origin: synthetic"
 
 
@@ -32,6 +38,8 @@ class Units(NamedTuple):
     spellings: Mapping[str, str]
 
     def factor(self, unit: str) -> float | None:
+        if unit == "mHz":  # Case is ignored, and this must not pass for MHz.
+            return None
         unit = unit.casefold().replace("μ", "u").replace(" ", "")
         unit = self.spellings.get(unit, unit)
         return next((v for name, v in self.factors.items() if name.casefold() == unit), None)
@@ -49,19 +57,11 @@ ANGLE = Units(
     {"radians": "rad", "degrees": "deg", "°": "deg", "π": "pi"},
 )
 FREQUENCY = Units(
-    "frequency_unit", {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "rad/s": 1 / math.tau}, {}
+    "frequency_unit",
+    {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+    | {f"rad/{name}": 1 / (math.tau * seconds) for name, seconds in TIME.factors.items()},
+    {},
 )
-
-
-def required(table: Table, *names: str) -> Column:
-    """The column with one of these names."""
-    column = table.find(*names)
-    if column is None:
-        raise table.error(
-            f"it has no column {names[0]!r}. Give one of its columns ({table.listing()}) that "
-            "heading."
-        )
-    return column
 
 
 def measured(
@@ -114,9 +114,9 @@ def labels(column: Column, meanings: Mapping[_T, str]) -> list[_T]:
     return [known[word] for word in words]
 
 
-def rows_of_qubit(table: Table, qubit: int | str | None) -> NDArray[np.bool_]:
+def rows_of_qubit(matcher: Matcher, qubit: int | str | None) -> NDArray[np.bool_]:
     """Which rows belong to the chosen qubit. Different qubits are never pooled."""
-    column = table.find(*QUBIT)
+    table, column = matcher.table, matcher.find(QUBIT)
     if column is None:
         if qubit is not None:
             raise table.error(f"it has no column 'qubit' to find {qubit!r} in. Leave qubit out.")
@@ -131,12 +131,12 @@ def rows_of_qubit(table: Table, qubit: int | str | None) -> NDArray[np.bool_]:
 
 
 def tallies(
-    table: Table, hits: Sequence[str], misses: Sequence[str], shots: FloatArray | None
+    matcher: Matcher, hits: Role, misses: Role, shots: FloatArray | None
 ) -> tuple[FloatArray, FloatArray] | None:
     """The counts of two outcomes, from a column for each or from one and the shots."""
     hit, miss = (
         None if column is None else column.whole_numbers().astype(float)
-        for column in (table.find(*hits), table.find(*misses))
+        for column in (matcher.find(hits), matcher.find(misses))
     )
     if shots is not None:
         if hit is None and miss is not None:
@@ -149,35 +149,26 @@ def tallies(
         wrong = (np.minimum(hit, miss) < 0) | (hit + miss != shots)
         if wrong.any():
             message = "its counts do not add up to its shots. Correct or delete that row."
-            raise table.error(message, int(np.argmax(wrong)))
+            raise matcher.table.error(message, int(np.argmax(wrong)))
     return hit, miss
 
 
-def shots_column(table: Table) -> Column | None:
-    if column := table.find("shots", "n shots", "num shots", "number of shots", "total shots"):
+def shots_column(matcher: Matcher) -> Column | None:
+    """The column that gives each row's number of shots, if there is one."""
+    if column := matcher.find(SHOTS):
         return column
-    column = table.find("total", "repetitions", "reps", "trials")
-    return None if column is None or _is_serial(column) else column
+    return None if all(map(_is_serial, matcher.peek(_TRIALS))) else matcher.find(_TRIALS)
 
 
-def shots_of(table: Table, given: int | None, column: Column | None = None) -> FloatArray | None:
-    """Each row's shots, from `column`, the table's own or the caller."""
-    column, given = (
-        column or shots_column(table),
-        given if given is None else whole("shots", given, 1),
-    )
+def shots_of(table: Table, given: int | None, column: Column | None) -> FloatArray | None:
+    """Each row's shots, from a column or the caller."""
+    given = given if given is None else whole("shots", given, 1)
     if column is None:
         return None if given is None else np.full(len(table), float(given))
     shots = column.whole_numbers(least=1)
     if given is not None:
         column.refuse(shots != given, f"the {given} shots given", "Leave shots out.")
     return shots.astype(float)
-
-
-def numbers_repeats(column: Column) -> bool:
-    """Whether the heading says that the column only tells the repeats of a measurement apart."""
-    pattern = f"({REPEAT})?(id|index|idx|no|number)?|unnamed0"
-    return bool(re.fullmatch(pattern, simplified(column.header)))
 
 
 def _is_serial(column: Column) -> bool:
@@ -189,18 +180,32 @@ def _is_serial(column: Column) -> bool:
 def warn_of_pooling(
     table: Table, unread: Iterable[Column], places: Sequence[Any], remedy: str
 ) -> None:
-    """Warns of each column that splits the rows into whole experiments at the same `places`."""
-    for column in unread:
-        if numbers_repeats(column):
-            continue
-        texts = column.texts()
+    """Warns of whatever splits the rows into whole experiments at the same `places`.
+
+    That may be an unread column, or comments between the rows such as ``# qubit 2``.
+    """
+
+    def count_experiments(texts: Sequence[object]) -> int:
         values, cells = len(set(texts)), len(set(zip(texts, places, strict=True)))
-        is_setting = cells < len(table) or not _is_serial(column)
-        if 1 < values <= 20 and cells == values * len(set(places)) and is_setting:
+        return values if 1 < values <= 20 and cells == values * len(set(places)) else 0
+
+    for column in unread:
+        if REPEAT_NUMBER.matches(column.header):
+            continue
+        count = count_experiments(column.texts())
+        if count and (count * len(set(places)) < len(table) or not _is_serial(column)):
             warn_accuracy(
-                f"{table.source}: {column.label} is not read, so its {values} values are pooled "
+                f"{table.source}: {column.label} is not read, so its {count} values are pooled "
                 f"as one experiment. {remedy}"
             )
+    titles = table.comments_between_rows()
+    blocks = np.searchsorted(sorted(titles), np.arange(len(table)), side="right").tolist()
+    if count_experiments(blocks) and not all(map(REPEAT.is_mentioned, titles.values())):
+        warn_accuracy(
+            f"{table.source}: comments such as {titles[min(titles)][:40]!r} divide its rows into "
+            f"{len(titles) + 1} tables, which are pooled as one experiment. To read one of them, "
+            "give its title or 0-based index as sheet."
+        )
 
 
 def warn_of_settings(table: Table, unread: Iterable[Column], *kinds: Units) -> list[Column]:
@@ -218,14 +223,33 @@ def warn_of_settings(table: Table, unread: Iterable[Column], *kinds: Units) -> l
     return others
 
 
-def check_stamp(table: Table, kind: str, newest: int) -> bool:
-    """Refuses a file of ours of another kind or a newer version. Says whether it is synthetic."""
+class Stamp(NamedTuple):
+    """What the comments of a file that this package wrote say. Other files have no version."""
+
+    version: int | None
+    synthetic: bool
+
+
+def check_stamp(table: Table, kind: str, newest: int) -> Stamp:
+    """Refuses a file of ours of another kind or a newer version."""
+    version = None
     for note in table.notes:
         if match := re.search(r"qnm-plugins ([\w ]{1,40}): version (\d{1,9})", note.text):
             if match[1] != kind:
                 raise table.error(f"it holds {match[1]}, not {kind}. Choose another file.")
-            check_version(table.source, int(match[2]), newest)
-    return any(_SYNTHETIC in note.text for note in table.notes)
+            version = int(match[2])
+            check_version(table.source, version, newest)
+    return Stamp(version, any(_SYNTHETIC in note.text for note in table.notes))
+
+
+def looks_like_formula(label: str) -> bool:
+    """Whether a spreadsheet would compute the label, and not show it."""
+    return label.startswith(_FORMULA_SIGNS)
+
+
+def as_text(label: str) -> str:
+    """The label as a spreadsheet leaves it alone. Dropping one leading apostrophe undoes this."""
+    return f"'{label}" if looks_like_formula(label) or label.startswith("'") else label
 
 
 def write_stamped(
@@ -237,7 +261,7 @@ def write_stamped(
     notes: Mapping[str, object] | None = None,
 ) -> None:
     """Writes a CSV file that `check_stamp` knows, without the notes and columns that are `None`."""
-    if Path(path).suffix.lower() in (".json", ".xlsx", ".xls", ".npy", ".npz"):
+    if Path(path).suffix.lower() in (".json", ".xlsx", ".xls", ".npy", ".npz", ".mat", ".h5"):
         raise invalid("path", "the name of a CSV file", str(path))
     rows = list(rows)
     headings = [name for name in rows[0] if any(row[name] is not None for row in rows)]

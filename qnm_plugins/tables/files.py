@@ -3,11 +3,11 @@
 import codecs
 import json
 import os
+import re
 from typing import Any
 
-from qnm_plugins.support.checks import invalid
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.files import PathLike
+from qnm_plugins.support.files import PathLike, expanded
 
 MAX_BYTES = 500_000_000
 MAX_ROWS = 10_000_000
@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CYRILLIC_WORD = re.compile(r"(?=.*(?i:[аеёиоуыэюя]))(?![ьъыйЬЪЫ])(?:[А-ЯЁ]?[а-яё]+|[А-ЯЁ]+)")
 
 
 def file_error(path: object, message: str, line: int | None = None) -> InputError:
@@ -35,9 +36,7 @@ def check_size(path: object, count: int, limit: int, what: str) -> None:
 
 def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     """The content of a file or pipe of at most `limit` bytes."""
-    if not isinstance(path, str | os.PathLike):
-        raise invalid("path", "a file name", path)
-    name = os.path.expanduser(path)
+    name = expanded(path)
     if os.path.isdir(name):
         raise file_error(path, "it is a folder. Give the name of a file.")
     try:
@@ -54,19 +53,35 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     return data
 
 
-def decode(data: bytes, path: object) -> str:
-    """Text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or a legacy code page.
+def encoding_of(data: bytes) -> str:
+    """The name of a text's encoding: UTF-8, UTF-16, UTF-32 or a legacy code page.
 
-    Code pages cannot be told apart, so all are read as Windows-1252. They agree on numbers.
+    A file does not say which code page it uses. It is taken as Windows-1251 if that spells
+    Cyrillic words, and otherwise as Windows-1252. All code pages agree on numbers.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return marked
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if encoding is None and max(even, odd) > 0.3 * len(data[:400]):
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    if max(even, odd) > 0.3 * len(data[:400]):
+        return "utf-16-le" if odd > even else "utf-16-be"
     try:
-        text = data.decode(encoding or "utf-8")
+        data.isascii() or data.decode()
     except UnicodeDecodeError:
-        text = "\0" if encoding else data.decode("cp1252", errors="replace")
+        # Western languages hardly ever have three accented letters in a row.
+        runs = re.findall(rb"[\xa8\xb8\xc0-\xff]{3,}", data[:1_000_000])
+        words = [run.decode("cp1251") for run in runs]
+        spelled = sum(bool(_CYRILLIC_WORD.fullmatch(word)) for word in words)
+        return "cp1251" if 2 * spelled > len(words) else "cp1252"
+    return "utf-8"
+
+
+def decode(data: bytes, path: object) -> str:
+    """Text with ``\\n`` line ends, from any encoding that `encoding_of` knows."""
+    encoding = encoding_of(data)
+    try:
+        text = data.decode(encoding, "replace" if encoding.startswith("cp") else "strict")
+    except UnicodeDecodeError:
+        text = "\0"
     # DOS programs end a file with Ctrl-Z, and some instruments pad it with zeros.
     if text == "\0" or "\0" in (text := text.rstrip("\x1a\0")):
         raise file_error(path, "it is not text, or it is damaged. Export it again as text.")
@@ -84,10 +99,10 @@ def looks_like_json(path: PathLike) -> bool:
     """Whether a file is named ``.json`` or its text begins as a JSON object does."""
     if str(path).lower().endswith(".json"):
         return True
-    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
+    if not isinstance(path, str | os.PathLike) or not os.path.isfile(expanded(path)):
         return False
     try:
-        with open(path, "rb") as file:
+        with open(expanded(path), "rb") as file:
             return file.read(400).lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"{")
     except OSError:
         return False

@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import chain
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.errors import InputError
 from qnm_plugins.tables import numbers
 from qnm_plugins.tables.files import MAX_CELLS, MAX_COLUMNS, check_size
-from qnm_plugins.tables.table import MISSING, Column, Note, Origin, Table, spread
+from qnm_plugins.tables.grids import Grid, filled_width
+from qnm_plugins.tables.table import MISSING, Column, Note, Origin, Table, decimal_mark, spread
 
 # The longest instrument header or footer that is searched for the rows.
 _MAX_MARGIN = 20_000
@@ -21,6 +23,11 @@ _BROKEN_NUMBER = re.compile(
 _UNIT_CELL = re.compile(
     r"[(\[].*[)\]]|[-%]?|(?i:[^\s(\[_]*[/ ]?(?:sqrt\()?hz\S*|[mµμun]?s|sec|rad(?:/s)?|deg|dbm?)"
 )
+# What a sentence has and a heading does not: small words on their own, or a measured value.
+_PROSE = re.compile(
+    r"(?i:^(?:vs\.?|versus|against|of|the|for|from|with|and|on|at|by|is|are|was)$)|,$|[a-z]{4}\.$"
+    r"|^[^(\[]*(?<![\w^./*-])\d[\d.]* ?(?:[kMG]Hz|Hz(?![\w^²*/])|nm|[mµμun]s|dBm?)\b"
+)
 _SUMMARY = re.compile(r"total|sum|mean|average", re.IGNORECASE)
 
 
@@ -28,26 +35,8 @@ class NoRowsError(Exception):
     """No line holds a number."""
 
 
-class Grid(Protocol):
-    """The filled lines of a text or a sheet, as rows of stripped cells."""
-
-    origin: Origin
-    comments: Sequence[Note]
-    # Whether spaces separate cells, and so may also tear a heading apart.
-    is_spaced: bool
-
-    def cells(self, row: int) -> list[str]: ...
-
-    def text(self, row: int) -> str:
-        """A row as it is kept in a note."""
-
-    def headings(self, text: str, width: int) -> list[str] | None:
-        """A line that does not split as the rows do, split into `width` headings if it can be."""
-
-    def all_numbers(
-        self, start: int, stop: int, columns: list[int], mark: str
-    ) -> FloatArray | None:
-        """These columns of these rows, if there is a quick way to get them."""
+class InterruptedRowsError(InputError):
+    """A line of words stands between the rows, as if another table began there."""
 
 
 class _Shape(NamedTuple):
@@ -65,6 +54,11 @@ class _Shape(NamedTuple):
     def fits(self, cells: list[str]) -> bool:
         enough = self.count(cells) >= min(2, len(self.numeric))
         return enough and numbers.is_number(self.lead(cells))
+
+    def is_words(self, cells: list[str]) -> bool:
+        """Whether a line among the rows is a title or a setting, and not a damaged row."""
+        is_named = re.match(r"(?i)(?!nan|inf|none|null)[a-z]{4}", self.lead(cells))
+        return self.count(cells) < (min(2, len(self.numeric)) if is_named else 1)
 
     def is_row(self, cells: list[str], *, above: bool) -> bool:
         """Whether a line next to the rows is a damaged one of them, to be read or refused."""
@@ -84,16 +78,11 @@ class _Shape(NamedTuple):
     def is_first_row(self, cells: list[str], above: list[str]) -> bool:
         """Whether a line that looks like numbered headings has the real ones right above it."""
         has_words = len(above) >= self.width and all(above[: self.width])
-        enough = self.count(cells) >= max(2, len(self.numeric) - 1)
+        found = sum(map(numbers.is_number, cells))
+        enough = found >= max(2, len(self.numeric) - 1) or (
+            found > 1 and found == filled_width(cells)
+        )
         return enough and has_words and not any(map(numbers.is_number, above))
-
-
-def filled_width(cells: list[str]) -> int:
-    """The number of cells up to the last one that is not empty."""
-    width = len(cells)
-    while width and not cells[width - 1]:
-        width -= 1
-    return width
 
 
 def build_table(grid: Grid) -> Table:
@@ -101,6 +90,7 @@ def build_table(grid: Grid) -> Table:
 
     Raises:
         NoRowsError: If it has none.
+        InterruptedRowsError: If it may have several.
     """
     count = len(grid.origin.lines)
     if count:
@@ -181,7 +171,7 @@ def _find_headers(grid: Grid, start: int, shape: _Shape) -> tuple[list[str], int
         if re.search(r"\w", note.text):
             text = re.sub(r"(?i)^(?:columns|fields)\s*[:=]\s*", "", note.text)
             headers = None if re.search("[:=]", text) else grid.headings(text, shape.width)
-            if headers and not any(map(numbers.is_number, headers)):
+            if headers and not any(numbers.is_number(h) or _PROSE.search(h) for h in headers):
                 return headers, 0, note.line
             break
     return [], 0, None
@@ -199,6 +189,8 @@ def _as_headers(grid: Grid, row: int, shape: _Shape) -> list[str] | None:
     if split := grid.headings(grid.text(row), shape.width):
         cells = split if filled_width(cells) != shape.width else cells
     elif grid.is_spaced:
+        return None
+    if grid.is_spaced and any(map(_PROSE.search, cells)):
         return None
     named = sum(i < len(cells) and bool(cells[i]) for i in shape.numeric)
     if named < min(2, len(shape.numeric)):
@@ -235,7 +227,7 @@ def _columns(
         if i in quick:
             return quick[i]
         cells = texts()[i]
-        return numbers.parse(cells, _decimal_mark(cells, marks[i] or everywhere, origin))
+        return numbers.parse(cells, decimal_mark(cells, marks[i] or everywhere, origin))
 
     columns = []
     for i, cells in enumerate(sample):
@@ -260,12 +252,9 @@ def _transpose(
     width = max(len(headers), shape.width)
     for row, line in zip(rows, cells, strict=True):
         plain = len(line) > lead and line[lead][:1].isdigit()
-        if not plain and (not shape.count(line) or (headers and line[: len(headers)] == headers)):
-            raise origin.error(
-                f"the rows are interrupted by {' '.join(line).strip()[:60]!r}. If a second table "
-                "or trace begins there, save each in its own file; if not, delete that line.",
-                row,
-            )
+        if not plain and (shape.is_words(line) or (headers and line[: len(headers)] == headers)):
+            message = f"the rows are interrupted by {' '.join(line).strip()[:60]!r}."
+            raise InterruptedRowsError(str(origin.error(message, row)))
         if len(line) > width and any(map(numbers.is_number, line[width:])) and headers:
             raise _ragged(origin, row, filled_width(line), width)
     if headers and len(headers) < shape.numeric[-1] + 1:
@@ -281,27 +270,3 @@ def _ragged(origin: Origin, row: int, found: int, expected: int) -> Exception:
         "numbers hold the separator, as in 1,5 or 1,000, save the file with another separator.",
         row,
     )
-
-
-def _decimal_mark(cells: Sequence[str], proven: set[str], origin: Origin) -> str:
-    if len(proven) == 1:
-        return next(iter(proven))
-    own = numbers.proven_marks(cells)
-    if len(own) == 1:
-        return own.pop()
-    if own:
-        first = next(marks for cell in cells if (marks := numbers.proven_marks([cell])))
-        return first.pop()
-    doubtful = [row for row, cell in enumerate(cells) if numbers.is_ambiguous(cell)]
-    # A point is a decimal point, unless only the cells that would pass a thousand have one.
-    suspect = any(cell.isdigit() and cell != "0" for cell in cells) and any(
-        cells[row].endswith(".000") for row in doubtful
-    )
-    for row in doubtful:
-        if suspect or "," in cells[row]:
-            raise origin.error(
-                f"{cells[row]!r} could have a decimal mark or a thousands separator, and no other "
-                "number tells which. Save it with decimal points and no thousands separators.",
-                row,
-            )
-    return "."

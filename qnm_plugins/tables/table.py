@@ -15,6 +15,8 @@ from qnm_plugins.tables import numbers
 from qnm_plugins.tables.files import file_error
 
 IntArray = NDArray[np.int64]
+# How a caller chooses a column or a table: by its name, or by its 0-based index.
+Key = str | int
 
 # How many rows, spread over a column, decide whether it holds numbers and how they are spelled.
 SAMPLE_ROWS = 1000
@@ -57,6 +59,29 @@ def simplified(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def choose(source: str, sheet: Key, titles: Sequence[str], shown: Sequence[str] = ()) -> int:
+    """The index of the sheet or table that a caller chose by its title or its index.
+
+    `shown` describes each in a message, if their titles do not do that.
+    """
+    if isinstance(sheet, bool) or not isinstance(sheet, str | int | np.integer):
+        raise invalid("sheet", "the name of a sheet or table, or a 0-based index", sheet)
+    fits = []
+    if isinstance(sheet, str):
+        fits = [i for i, title in enumerate(titles) if title == sheet]
+        fits = fits or [i for i, t in enumerate(titles) if t and simplified(t) == simplified(sheet)]
+    fits = fits or [i for i in range(len(titles)) if str(i) == str(sheet)]
+    if len(fits) == 1:
+        return fits[0]
+    hint = "" if fits else suggestion(sheet, titles)
+    hint = f"{hint} " if hint.endswith("?") else ""
+    listing = "; ".join(f"{i}: {text}" for i, text in enumerate((shown or titles)[:20]))
+    raise file_error(
+        source,
+        f"sheet={sheet!r} does not name one of its tables. {hint}Choose by index from {listing}.",
+    )
+
+
 def spread(count: int) -> list[int]:
     """The indices of at most `SAMPLE_ROWS` rows, evenly spread from the first to the last."""
     return np.linspace(0, count - 1, min(count, SAMPLE_ROWS)).astype(int).tolist()
@@ -73,6 +98,31 @@ class Origin:
     def error(self, message: str, row: int | None = None) -> InputError:
         place = self.source if row is None else f"{self.source}, {self.word} {self.lines[row]}"
         return file_error(place, message)
+
+
+def decimal_mark(cells: Sequence[str], proven: set[str], origin: Origin) -> str:
+    """The decimal mark of a column, given the marks that it or its neighbours are known to use."""
+    if len(proven) == 1:
+        return next(iter(proven))
+    own = numbers.proven_marks(cells)
+    if len(own) == 1:
+        return own.pop()
+    if own:
+        first = next(marks for cell in cells if (marks := numbers.proven_marks([cell])))
+        return first.pop()
+    doubtful = [row for row, cell in enumerate(cells) if numbers.is_ambiguous(cell)]
+    # A point is a decimal point, unless only the cells that would pass a thousand have one.
+    suspect = any(cell.isdigit() and cell != "0" for cell in cells) and any(
+        cells[row].endswith(".000") for row in doubtful
+    )
+    for row in doubtful:
+        if suspect or "," in cells[row]:
+            raise origin.error(
+                f"{cells[row]!r} could have a decimal mark or a thousands separator, and no other "
+                "number tells which. Save it with decimal points and no thousands separators.",
+                row,
+            )
+    return "."
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,12 +213,16 @@ class Table:
         columns: In the file's order, without those that have neither heading nor cells.
         notes: The lines above and below the rows, and comments, but not the headings.
         header_line: The line of the headings, if there is one.
+        title: The name of its sheet, section or group, if it has one.
+        remarks: What reading it left out, for a report.
     """
 
     columns: tuple[Column, ...]
     notes: tuple[Note, ...]
     origin: Origin
     header_line: int | None = None
+    title: str = ""
+    remarks: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.origin.lines)
@@ -192,21 +246,17 @@ class Table:
         shown = [f"{c.index}: {c.header!r}" if c.header else str(c.index) for c in columns[:20]]
         return ", ".join(shown) + (", ..." if len(columns) > 20 else "")
 
-    def find(self, *names: str) -> Column | None:
-        """The column with any of these names, whatever its case, punctuation and unit.
+    def comments_between_rows(self) -> dict[int, str]:
+        """The comments in words that stand among the rows, by the index of the row below each."""
+        lines = self.origin.lines
+        inside = (note for note in self.notes if lines[0] < (note.line or 0) < lines[-1])
+        return {
+            int(np.searchsorted(lines, line or 0)): text
+            for line, text in reversed(list(inside))
+            if re.search(r"[^\W\d_]{2}|^[^\W\d_]", text)
+        }
 
-        It is an error if several columns fit.
-        """
-        wanted = {simplified(name) for name in names} - {""}
-        fits = [c for c in self.columns if {simplified(c.header), simplified(c.name)} & wanted]
-        if len(fits) > 1:
-            raise self.error(
-                f"several columns could be {names[0]!r} ({self.listing(fits)}). "
-                "Rename all but one, or choose it by its index."
-            )
-        return fits[0] if fits else None
-
-    def column(self, key: str | int, argument: str = "column") -> Column:
+    def column(self, key: Key, argument: str = "column") -> Column:
         """The column that a caller chose by heading or by 0-based index, as `argument`."""
         if isinstance(key, bool) or not isinstance(key, str | int | np.integer):
             raise invalid(argument, "a heading or a 0-based index", key)
@@ -215,8 +265,15 @@ class Table:
             return exact[0]
         hint = ""
         if isinstance(key, str):
-            if found := self.find(key):
-                return found
+            wanted = {simplified(key)} - {""}
+            fits = [c for c in self.columns if {simplified(c.header), simplified(c.name)} & wanted]
+            if len(fits) > 1:
+                raise self.error(
+                    f"several columns could be {key!r} ({self.listing(fits)}). "
+                    "Give its whole heading, or its index."
+                )
+            if fits:
+                return fits[0]
             hint = suggestion(key, (c.name.lower() for c in self.columns))
             hint = f" {hint}" if hint.endswith("?") else ""
         raise self.error(

@@ -11,12 +11,13 @@ import numpy as np
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.tables import numbers
 from qnm_plugins.tables.files import MAX_ROWS, check_size
+from qnm_plugins.tables.quantities import split_quantity
 from qnm_plugins.tables.table import Note, Origin, spread
 
 # In order of precedence; None stands for runs of spaces.
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _COMMENT = re.compile(
-    r"""["']?(?:#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?|##+[,;\t])|%|!|//)[#%!/]*"""
+    r"""["']?(?:#(?!N/A|[A-Z/0]{3,8}[!?](?:[,;\t\"]|$)|##+[,;\t])|%|!|//)[#%!/]*"""
 )
 _TRAILING_COMMENT = re.compile(r"(?<=[\d.])\s+(?:#|//)(?![A-Z/0]+[!?]|N/A)|(?<=\d)\s+%\s*[A-Za-z]")
 _EMPTY = ' \t,;|"\x0b\x0c\xa0'
@@ -137,7 +138,7 @@ def _find_separator(lines: list[str]) -> str | None:
         total = 0.0
         for line in lines:
             cells = split(line, separator)
-            texts = [cell for cell in cells if not numbers.is_number(cell)]
+            texts = [cell for cell in cells if not numbers.is_number(split_quantity(cell)[0])]
             found = len(cells) - len(texts)
             if found and len(cells) > 1:
                 # Decimal commas taken for separators leave cells such as "5;2" and "5 2".

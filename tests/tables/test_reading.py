@@ -8,6 +8,7 @@ import pytest
 from qnm_plugins import InputError
 from qnm_plugins.tables import files
 from qnm_plugins.tables.reading import parse_table, read_table
+from qnm_plugins.tables.roles import Matcher, Role
 from qnm_plugins.tables.table import split_unit
 
 
@@ -113,8 +114,12 @@ def test_numbered_headings_percentages_and_blanks():
 
 def test_choosing_columns():
     table = parse("Seq. Length,survival (1),survival (2)\n1,2,3\n2,3,4\n")
-    assert table.find("depth", "seq_length") is table.column(0)
-    assert table.find("depth") is None
+    matcher = Matcher(table)
+    assert matcher.find(Role("depth", "depth")) is None
+    assert matcher.find(Role("length", "depth|seq(uence)?length")) is table.column(0)
+    assert matcher.unread == [table.column(1), table.column(2)]
+    with pytest.raises(InputError, match="Choose one with survival_column"):
+        matcher.find(Role("survival", "survival"), argument="survival_column")
     assert table.column("survival (2)").index == 2
     for key, message in [
         ("survival", "several columns"),
@@ -186,7 +191,7 @@ def test_numpy_files():
         saved(np.save, np.zeros((2, 2, 2))),
         saved(np.save, np.array([{}, {}])),
     ):
-        with pytest.raises(InputError, match="Save"):
+        with pytest.raises(InputError, match=r"do not make one table|Save it again"):
             parse(data)
 
 
@@ -199,7 +204,7 @@ def test_size_limits(tmp_path, monkeypatch):
         parse(b"\n" * (files.MAX_ROWS + 1))
     with pytest.raises(InputError, match="10,000 columns"):
         parse("1," * 20_000)
-    monkeypatch.setattr("qnm_plugins.tables.binary.MAX_BYTES", 1000)
+    monkeypatch.setattr("qnm_plugins.tables.containers.MAX_BYTES", 1000)
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("x.npy", bytes(2000))
     with pytest.raises(InputError, match="unpacked"):

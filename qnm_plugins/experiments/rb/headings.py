@@ -1,36 +1,51 @@
 """Which columns of an RB table hold the outcomes, and what their headings say of them."""
 
+import math
 import re
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qnm_plugins.experiments.columns import REPEAT, fractions, is_percent, numbers_repeats
+from qnm_plugins.experiments.columns import REPEAT_NUMBER, fractions, is_percent
+from qnm_plugins.tables.roles import REPEAT, Role
 from qnm_plugins.tables.table import Column, Table, simplified
 
 Meaning = Literal["survival", "failure", "either"]
 
-# Headings, without case or punctuation.
-LENGTH = (
-    "length lengths m depth xval cliffords sequencelength seqlength seqlen cliffordlength rblength "
-    "circuitdepth clifforddepth ncliffords numcliffords numberofcliffords nclifford cliffordcount "
-    "cliffordgates ncliffordgates numcliffordgates numberofcliffordgates"
+LENGTH = Role(
+    "length",
+    "lengths?|m|xval|(circuit|clifford)?depths?|(sequence|seq|clifford|rb)lengths?|seqlen|"
+    "(n|num|numberof)?clifford(s|gates)|nclifford|cliffordcount",
 )
-TARGET = "(expected|target|ideal)(state|outcome|output|result|bit)?|finalstate"
+TARGET = Role("target", "(expected|target|ideal)(state|outcome|output|result|bit)?|finalstate")
 _COUNT = "counts?|n|num|number(of)?|shots"
 _FRACTION = "p|pr|prob(ability)?|probs|probabilities|pop(ulation)?|fraction|frac|rate"
 _STATE = "(ground|excited|excitation|bright|dark|zeros?|ones?|[ge01])(state)?"
-_SIGNED = "(sigma|σ)?z|expectation(value)?|expval|polari[sz]ation|contrast"
 _MEAN = "mean|average|avg"
-_WORDS: dict[Meaning, str] = {
-    "survival": "survival|survived|surv|success(es)?|correct|(sequence)?fidelity",
-    "either": f"{_STATE}|{_COUNT}|{_FRACTION}|{_MEAN}",
-    "failure": "fail(ures?|ed|s)?|errors?|incorrect|wrong|infidelity",
+
+
+def _outcome(name: str, words: str) -> Role:
+    """The role of these words, also in headings such as "mean survival probability"."""
+    decoration = f"(?:{_MEAN}|{_COUNT}|{_FRACTION}){{0,2}}"
+    return Role(name, f"{decoration}({words}){decoration}")
+
+
+_MEANINGS: dict[Meaning, Role] = {
+    "survival": _outcome(
+        "survival", "survival|survived|surv|success(es)?|correct|(sequence)?fidelity"
+    ),
+    "either": _outcome("P0", f"{_STATE}|{_COUNT}|{_FRACTION}|{_MEAN}"),
+    "failure": _outcome("failure", "fail(ures?|ed|s)?|errors?|incorrect|wrong|infidelity"),
 }
-_DECORATION = f"(?:{_MEAN}|{_COUNT}|{_FRACTION}){{0,2}}"
-_COUNTING_WORDS = "survived|successes|failures|failed|fails|errors"
+_POPULATION = _outcome("P0", _STATE)
+_SIGNED = _outcome("<Z>", "(sigma|σ)?z|expectation(value)?|expval|polari[sz]ation|contrast")
+_ERROR = _outcome("error", "errors?")
+_FRACTION_WORD = Role("fraction", _FRACTION)
+_COUNT_WORD = Role("counts", f"{_COUNT}|survived|successes|failures|failed|fails|errors")
 _KINDS = ("ref(erence)?|standard|s?rb", "int(erleaved)?|irb")
+# Repeats come in the same order in every row less often than this.
+_CHANCE_OF_ORDER = 0.005
 
 
 class Outcomes(NamedTuple):
@@ -51,21 +66,26 @@ def find_outcomes(table: Table, rest: list[Column]) -> Outcomes:
     """Picks them from the columns that have no other use."""
     numeric = [column for column in rest if column.is_numeric]
     if numeric and not table.has_header:
-        return Outcomes(numeric, "either")
+        return Outcomes(_as_repeats(table, numeric), "either")
+    measured = [column for column in numeric if not REPEAT_NUMBER.matches(column.header)]
     for stem, columns in _numbered(numeric).items():
         meaning, numbers = _meaning(stem), "".join(_split(column)[1] for column in columns)
         if (meaning == "either" or not stem) and numbers in ("01", "012") and _add_up(columns):
             return Outcomes(columns[:1], "either", columns[1])
         if (of_qubit := _of_qubit(stem)) is not None:
             meaning = _meaning(of_qubit) if of_qubit else "either"
-        if meaning or re.fullmatch(f"{REPEAT}|", stem):
+        others = [column for column in measured if column not in columns]
+        if _could_be_error_bar(columns[0], [columns[0], *others], of_qubit or stem):
+            continue
+        if not stem:
+            return Outcomes(_as_repeats(table, columns), "either")
+        if meaning or REPEAT.matches(stem):
             return Outcomes(columns, meaning or "either")
     kinds = [column for column in numeric if is_interleaved(column) is not None]
     if len(kinds) == 2 and {is_interleaved(column) for column in kinds} == {False, True}:
         return Outcomes(kinds, "either")
 
-    named = {m: [c for c in numeric if _meaning(c.name) == m] for m in _WORDS}
-    measured = [column for column in numeric if not numbers_repeats(column)]
+    named = {m: [c for c in numeric if _meaning(c.name) == m] for m in _MEANINGS}
     for meaning, columns in named.items():
         # Counts beside the fraction made from them say the same, and need no rounding.
         columns = [column for column in columns if is_counted(column)] or columns
@@ -73,7 +93,7 @@ def find_outcomes(table: Table, rest: list[Column]) -> Outcomes:
             opposite = [c for c in named["failure"] if is_counted(c) and meaning == "survival"]
             opposite = [c for c in opposite if not _could_be_error_bar(c, measured)]
             return Outcomes(columns, meaning, opposite[0] if opposite else None)
-        are_states = all(_names(_STATE, column.name) for column in columns)
+        are_states = all(_POPULATION.matches(column.name) for column in columns)
         if len(columns) == len(measured) == 2 and are_states and _add_up(columns):
             return Outcomes(columns[:1], meaning, columns[1])
         if columns:
@@ -113,20 +133,46 @@ def is_interleaved(column: Column) -> bool | None:
 
 def is_signed(column: Column) -> bool:
     """Whether it holds 2P − 1, which decays to 0, and not a probability P."""
-    return _names(_SIGNED, column.name)
+    return _SIGNED.matches(column.name)
 
 
 def is_fraction(column: Column) -> bool:
-    return is_percent(column) or is_signed(column) or _says(column, _FRACTION)
+    return is_percent(column) or is_signed(column) or _FRACTION_WORD.is_mentioned(column.header)
 
 
 def is_counted(column: Column) -> bool:
-    return _says(column, f"{_COUNT}|{_COUNTING_WORDS}") and not is_fraction(column)
+    return _COUNT_WORD.is_mentioned(column.header) and not is_fraction(column)
 
 
-def _could_be_error_bar(column: Column, measured: list[Column]) -> bool:
+def _as_repeats(table: Table, columns: list[Column]) -> list[Column]:
+    """Columns that no heading explains, unless they differ as repeats of one experiment do not.
+
+    An error bar, a bound, a fitted curve or another qubit stays on one side of its neighbour.
+    """
+    values = np.array([fractions(column, allow_blank=True) for column in columns])
+    values = values[:, ~np.isnan(values).any(axis=0)]
+    count, rows = values.shape
+    if not 1 < count <= 6 or rows < 2 or values.max() > 1:
+        return columns
+    ranked = values[np.argsort(values.sum(axis=1))]
+    steps = np.diff(ranked, axis=0)
+    ordered_rows = int(np.sum((steps > 0).all(axis=0))) if (steps >= 0).all() else 0
+    is_ordered = math.factorial(count) ** (1.0 - ordered_rows) < _CHANCE_OF_ORDER
+    low, high = ranked[: count // 2].max(axis=0), ranked[count // 2 :].min(axis=0)
+    is_small = np.all((low > 0) & (low <= high)) and low.sum() < 0.4 * high.sum()
+    if is_ordered or is_small:
+        raise table.error(
+            f"its columns {table.listing(columns)} have no names, and one stays below another in "
+            "every row, so it may hold error bars. Name the outcome with survival_column= or "
+            "failure_column= (--survival-column, --failure-column); list all that are sequences."
+        )
+    return columns
+
+
+def _could_be_error_bar(column: Column, measured: list[Column], stem: str = "") -> bool:
     """Beside any other measured column, "error" may be the uncertainty of that."""
-    if not _names("errors?", column.name) or _says(column, _FRACTION) or len(measured) < 2:
+    says_error = _ERROR.matches(stem or column.name)
+    if not says_error or _FRACTION_WORD.is_mentioned(column.header) or len(measured) < 2:
         return False
     return is_percent(column) or bool(np.any(column.numbers(allow_blank=True) % 1 > 0))
 
@@ -139,14 +185,10 @@ def _add_up(columns: list[Column]) -> bool:
     return bool(np.all(np.abs(values.sum(axis=0) - 1) < 0.2))
 
 
-def _names(words: str, heading: str) -> bool:
-    return bool(re.fullmatch(f"{_DECORATION}({words}){_DECORATION}", simplified(heading)))
-
-
 def _meaning(heading: str) -> Meaning | None:
     if simplified(heading) in ("0", "1"):
         return None
-    return next((meaning for meaning, words in _WORDS.items() if _names(words, heading)), None)
+    return next((meaning for meaning, role in _MEANINGS.items() if role.matches(heading)), None)
 
 
 def _split(column: Column) -> tuple[str, str]:
@@ -171,9 +213,3 @@ def _numbered(columns: list[Column]) -> dict[str, list[Column]]:
         if number:
             families.setdefault(stem, []).append(column)
     return {stem: family for stem, family in families.items() if len(family) > 1}
-
-
-def _says(column: Column, words: str) -> bool:
-    """Whether the heading holds one of the words, as a word of its own."""
-    parts = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", column.header)
-    return any(re.fullmatch(words, part.lower()) for part in parts)

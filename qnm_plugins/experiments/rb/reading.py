@@ -1,17 +1,20 @@
 """`read`: RB data from a file, qiskit-experiments or Cirq."""
 
 import os
+import re
 from dataclasses import replace
 from typing import Any
 
+from qnm_plugins.experiments.rb import qibocal
 from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.records import from_experiment, from_json
-from qnm_plugins.experiments.rb.table import Choice, Key, from_table
+from qnm_plugins.experiments.rb.table import Choice, from_table
 from qnm_plugins.support import checks
-from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.errors import InputError, warn_accuracy
 from qnm_plugins.support.files import PathLike
-from qnm_plugins.tables.files import file_error, looks_like_json, read_json
-from qnm_plugins.tables.reading import read_table
+from qnm_plugins.tables.files import encoding_of, file_error, looks_like_json, read_bytes, read_json
+from qnm_plugins.tables.reading import parse_table
+from qnm_plugins.tables.table import Key
 
 
 def read(
@@ -23,7 +26,7 @@ def read(
     shots_column: Key | None = None,
     qubit_column: Key | None = None,
     shots: int | None = None,
-    sheet: str | None = None,
+    sheet: Key | None = None,
     pulses_per_clifford: float | None = None,
 ) -> Data:
     """Reads measured or saved single-qubit RB data.
@@ -32,7 +35,7 @@ def read(
     its 0-based index.
 
     Args:
-        source: A table (text, ``.xlsx``, ``.npy``, ``.npz``), a file from `write`, or
+        source: A table (text, a workbook, NumPy, MATLAB or HDF5), Qibocal's ``data.npz``, or
             Quantinuum's JSON; or from qiskit-experiments an ``ExperimentData``, its ``data()``
             list, or that list saved as JSON; or Cirq's ``RandomizedBenchMarkResult``.
         length_column: The number of Cliffords.
@@ -42,8 +45,11 @@ def read(
         shots_column: The number of shots.
         qubit_column: The qubit's label.
         shots: The number of shots of every row, if the table does not say.
-        sheet: The sheet of a workbook.
+        sheet: Which sheet, table or group to read, by name or 0-based index, if there are several.
         pulses_per_clifford: The experiment's average, for the error per pulse.
+
+    Returns:
+        The length and survival of each sequence, with its shots and qubit where they are known.
     """
     choice = Choice(
         length_column,
@@ -55,7 +61,7 @@ def read(
     )
     is_path = isinstance(source, str | os.PathLike)
     if is_path and not looks_like_json(source):
-        data = from_table(read_table(source, sheet=sheet), choice)
+        data = _from_file(source, choice, sheet)
     elif any(option is not None for option in (*choice, sheet)):
         raise InputError(
             "Columns, shots and a sheet can be named for a table only. JSON and qiskit-experiments "
@@ -72,3 +78,27 @@ def read(
     if pulses_per_clifford is None:
         return data
     return replace(data, pulses_per_clifford=pulses_per_clifford)
+
+
+def _from_file(path: PathLike, choice: Choice, sheet: Key | None) -> Data:
+    content = read_bytes(path)
+    if qibocal.is_qibocal(content, str(path)):
+        if any(option is not None for option in (*choice._replace(shots=None), sheet)):
+            raise file_error(path, "it is Qibocal's RB data, which has no columns. Leave them out.")
+        return qibocal.read(content, path, choice.shots)
+    if re.search(rb"(?m)^\W{0,4}## ?Columns ?=.*count", content[:10_000].replace(b"\0", b"")):
+        raise file_error(
+            path,
+            "it is a pyGSTi data set, which lists circuits and does not say how many Cliffords "
+            "each holds. Save a table of each circuit's length, survived counts and shots.",
+        )
+    names = [key for key in choice if isinstance(key, str)]
+    table = parse_table(content, str(path), sheet=sheet, names=names)
+    data = from_table(table, choice)
+    odd = [] if data.qubits is None else [q for q in data.qubits.tolist() if not q.isascii()]
+    if odd and table.origin.word == "line" and encoding_of(content) == "cp1252":
+        warn_accuracy(
+            f"{path} does not say which code page it uses, so labels such as {odd[0]!r} may be "
+            "garbled. Its numbers are not affected. Save it as UTF-8."
+        )
+    return data

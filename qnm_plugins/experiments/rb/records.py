@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from qnm_plugins.experiments.rb.data import Data
+from qnm_plugins.experiments.rb.qubit_count import ONE_QUBIT_ONLY, qubits_in
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import invalid
 from qnm_plugins.support.errors import InputError
-
-_ONE_QUBIT_ONLY = "Only single-qubit RB can be fitted; choose the single-qubit experiment."
 
 
 class _Row(NamedTuple):
@@ -75,8 +74,8 @@ def _quantinuum_rows(document: dict[str, Any]) -> Iterator[_Row]:
     """``survival[qubit][length][sequence]`` is a count. Leakage is not corrected for."""
     shots = checks.whole("shots", document.get("shots"), least=1)
     for qubit, lengths in _mapping("survival", document["survival"]).items():
-        if "," in qubit:
-            raise InputError(f"it holds RB of the qubit pair {qubit}. {_ONE_QUBIT_ONLY}")
+        if len(qubits_in(qubit, "qubit")) > 1:
+            raise InputError(f"it holds RB of the qubit pair {qubit}. {ONE_QUBIT_ONLY}")
         for length, counts in _numbered(f"survival[{qubit}]", lengths):
             for sequence, count in _numbered(f"survival[{qubit}][{length}]", counts):
                 name = f"survival[{qubit}][{length}][{sequence}]"
@@ -147,7 +146,7 @@ def _row(
         raise InputError(f"The metadata of {name} are not those of StandardRB or InterleavedRB.")
     for outcome, _ in counts:
         if outcome not in ("0", "1"):
-            raise InputError(f"{name} has the outcome {outcome!r}. {_ONE_QUBIT_ONLY}")
+            raise InputError(f"{name} has the outcome {outcome!r}. {ONE_QUBIT_ONLY}")
     return _Row(
         checks.whole(f"The xval of {name}", metadata.get("xval")),
         sum(count for outcome, count in counts if outcome == "0"),

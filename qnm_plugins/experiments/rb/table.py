@@ -7,23 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnm_plugins.experiments import columns as shared
-from qnm_plugins.experiments.rb import headings
+from qnm_plugins.experiments.rb import headings, qubit_count
 from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.headings import Meaning, Outcomes, is_counted
 from qnm_plugins.support.checks import FloatArray, instance, invalid
 from qnm_plugins.support.errors import InputError, warn_accuracy
 from qnm_plugins.support.files import PathLike
-from qnm_plugins.tables.table import MISSING, Column, Table, simplified
-
-Key = str | int
+from qnm_plugins.tables.roles import Matcher, Role
+from qnm_plugins.tables.table import MISSING, Column, Key, Table, simplified
 
 _KIND = "RB data"
-_VERSION = 1
+# Version 2 puts an apostrophe before a label that a spreadsheet would compute. A file is written
+# in the lowest version that holds its data.
+_VERSION = 2
 # So many cells of only 0 and 1 may be fractions by chance.
 _FEW_SHOTS = 20
 
-_KIND_OF_ROW = (
-    "interleaved interleave interleavedgate isinterleaved gate kind type rbtype mode experiment"
+_QUBIT = Role("qubit", f"{shared.QUBIT.headings}|q")
+_KIND_OF_ROW = Role(
+    "interleaved", "(is)?interleaved?|(interleaved)?gate|kind|(rb)?type|mode|experiment"
 )
 _REFERENCE = MISSING | {
     "0",
@@ -52,33 +54,43 @@ class Choice(NamedTuple):
 
 
 def write(data: Data, path: PathLike) -> None:
-    """Writes a CSV file, from which `read` gives back an equal value."""
+    """Writes a CSV file, from which `read` gives back an equal value.
+
+    Args:
+        data: Measured or simulated RB data.
+        path: The file, which is replaced if it exists.
+    """
     instance("data", data, Data, "RB data, from qnm.rb.simulate, read or Data")
     columns = {"length": data.lengths.tolist(), "survival": data.survival.tolist()}
     if data.shots is not None:
         columns["shots"] = data.shots.tolist()
+    version = 1
     if data.qubits is not None:
-        columns["qubit"] = ['"{}"'.format(label.replace('"', '""')) for label in data.qubits]
+        labels = data.qubits.tolist()
+        if any(map(shared.looks_like_formula, labels)):
+            version, labels = 2, list(map(shared.as_text, labels))
+        columns["qubit"] = ['"{}"'.format(label.replace('"', '""')) for label in labels]
     if data.interleaved.any():
         columns["interleaved"] = data.interleaved.astype(int).tolist()
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     notes = {"asymptote": data.asymptote, "pulses_per_clifford": data.pulses_per_clifford}
-    shared.write_stamped(path, _KIND, _VERSION, rows, data.synthetic, notes=notes)
+    shared.write_stamped(path, _KIND, version, rows, data.synthetic, notes=notes)
 
 
 def from_table(table: Table, choice: Choice) -> Data:
     """One entry for each cell of the outcome columns. A wide table may have empty cells."""
-    synthetic, notes = shared.check_stamp(table, _KIND, _VERSION), _notes(table)
-
-    def chosen(key: Key | None, argument: str, *names: str) -> Column | None:
-        return table.find(*names) if key is None else table.column(key, argument)
-
-    length = chosen(choice.length, "length_column", *headings.LENGTH.split())
+    (version, synthetic), notes = shared.check_stamp(table, _KIND, _VERSION), _notes(table)
+    matcher = Matcher(table)
+    length = matcher.find(headings.LENGTH, key=choice.length, argument="length_column")
     if length is None and not table.has_header:
-        length = table.columns[0]
-    shots_column = chosen(choice.shots_column, "shots_column") or shared.shots_column(table)
-    qubit = chosen(choice.qubit, "qubit_column", *shared.QUBIT, "q")
-    rest = [column for column in table.columns if column not in (length, shots_column, qubit)]
+        matcher.take(length := table.columns[0])
+    shots_column = matcher.find(key=choice.shots_column, argument="shots_column")
+    shots_column = shots_column or shared.shots_column(matcher)
+    qubit = matcher.find(_QUBIT, key=choice.qubit, argument="qubit_column")
+    # The labels in a file that `write` saved are whatever the caller chose for single qubits.
+    if version is None and (sign := qubit_count.several_qubits(table, qubit)):
+        raise table.error(f"{sign.reason}. {qubit_count.ONE_QUBIT_ONLY}")
+    rest = matcher.unread
     told = _told(table, choice, rest)
     if length is not None:
         lengths = length.whole_numbers()[:, None]
@@ -97,12 +109,12 @@ def from_table(table: Table, choice: Choice) -> Data:
         shots = (outcomes[0].whole_numbers() + other.whole_numbers()).astype(float)
         other.refuse(shots < 1, "above zero where the other count is zero")
     fractions = _fractions(table, outcomes, shots, is_tally=other is not None)
-    target = next((c for c in rest if re.fullmatch(headings.TARGET, simplified(c.header))), None)
+    target = next((c for c in rest if headings.TARGET.matches(c.header)), None)
     if target is not None and (flipped := _flipped(target, fractions)).any():
         fractions[flipped], meaning = 1 - fractions[flipped], "either"
     interleaved, kind = _interleaved(table, outcomes, rest)
     lengths, interleaved, labels = np.broadcast_arrays(
-        lengths, interleaved, _labels(table, qubit, outcomes)
+        lengths, interleaved, _labels(table, qubit, outcomes, escaped=(version or 1) >= 2)
     )
     if meaning == "either" or (len(outcomes) > 1 and told is None):
         shortest = np.where(lengths == lengths.min(), fractions, np.nan)
@@ -252,14 +264,14 @@ def _meaning_from_start(
     )
 
 
-def _labels(table: Table, qubit: Column | None, outcomes: list[Column]) -> NDArray[np.object_]:
+def _labels(
+    table: Table, qubit: Column | None, outcomes: list[Column], *, escaped: bool
+) -> NDArray[np.object_]:
     """The qubit of each outcome cell, from its row or its heading; "" if there is none."""
     labels = np.full((len(table), len(outcomes)), "", dtype=object)
     if qubit is not None:
-        texts = qubit.texts()
+        texts = [text.removeprefix("'") if escaped else text for text in qubit.texts()]
         qubit.refuse(np.array([not text for text in texts]), "the qubit's label")
-        pairs = [bool(re.fullmatch(r"[(\[]?\s*\d+\s*,\s*\d+\s*[)\]]?", text)) for text in texts]
-        qubit.refuse(np.array(pairs), "one qubit", "Only single-qubit RB can be fitted.")
         labels[:] = np.array(texts, dtype=object)[:, None]
     elif all(named := [headings.qubit_of(column) for column in outcomes]):
         labels[:] = named
@@ -274,12 +286,11 @@ def _interleaved(
     if None not in kinds:
         return np.array([kinds]), None
     for column in rest:
-        heading = simplified(column.header)
-        if heading not in _KIND_OF_ROW.split():
+        if not _KIND_OF_ROW.matches(column.header):
             continue
         texts = np.array([text.lower() for text in column.texts()])
         others = set(texts.tolist()) - _REFERENCE
-        is_flag = "interleave" in heading
+        is_flag = "interleave" in simplified(column.header)
         has_reference = not _REFERENCE.isdisjoint(texts.tolist())
         if not is_flag and (column.is_numeric or not (has_reference or others <= _INTERLEAVED)):
             continue

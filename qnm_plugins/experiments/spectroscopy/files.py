@@ -1,6 +1,8 @@
 """Decays in tables."""
 
 import math
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,8 @@ from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.files import PathLike
 from qnm_plugins.tables.reading import read_table
-from qnm_plugins.tables.table import Table, simplified
+from qnm_plugins.tables.roles import Matcher, Role
+from qnm_plugins.tables.table import Column, Key, simplified
 
 _KIND = "decays"
 _VERSION = 1
@@ -23,39 +26,21 @@ _SEQUENCES = {
     "echo": "echo hahn hahnecho spinecho",
     "cpmg": "cpmg",
 }
-_TIME = ("time", "t", "total time", "duration", "evolution time", "lock time", "sequence time")
+_TIME = Role("time", "(total|evolution|lock|sequence)?time|t|duration")
 # Between π pulses, labs use these for the whole time, for the spacing and for half the spacing.
-_WAIT = ("tau", "τ", "delay", "wait", "wait time")
-_RABI = (
-    "rabi",
-    "rabi frequency",
-    "rabi freq",
-    "rabi rate",
-    "lock frequency",
-    "f_rabi",
-    "Omega/2pi",
-    "Ω/2π",
+_WAIT = Role("tau", "tau|τ|delay|wait(time)?")
+_RABI = Role("rabi", "rabi(freq(uency)?|rate)?|lockfrequency|frabi|omega2pi|ω2π")
+_PULSES = Role("pulses", "(n|num|numberof|pi)?pulses|npi")
+_HITS = Role("survived", "survived|successes|counts?0?|zeros|n0")
+_MISSES = Role("failed", "failed|failures|ones|n1|counts?1")
+_FRACTIONS = (
+    Role("survival", "survival(probability)?|prob(ability)?|p|population"),
+    Role("p0", "p0|groundstatepopulation"),
+    Role("p1", "p1|excitedstatepopulation"),
 )
-_PULSES = ("pulses", "n pulses", "num pulses", "number of pulses", "pi pulses", "n pi")
-_HITS = ("survived", "successes", "counts", "count", "zeros", "n0", "counts0", "count0")
-_MISSES = ("failed", "failures", "ones", "n1", "counts1", "count1")
-_FRACTION = ("survival", "survival probability", "probability", "prob", "p", "population")
-_ZERO = ("p0", "ground state population")
-_ONE = ("p1", "excited state population")
-_MEAN = ("coherence", "expectation", "expectation value", "contrast")
-_ERROR = ("standard error", "stderr", "std err", "error", "err", "sigma", "sem", "uncertainty")
-_KIND_OF_ROW = ("sequence", "kind", "type", "experiment", "protocol")
-_KNOWN = (
-    *_RABI,
-    *_PULSES,
-    *_KIND_OF_ROW,
-    *columns.QUBIT,
-    *_HITS,
-    *_MISSES,
-    *_FRACTION,
-    *_ZERO,
-    *_ONE,
-)
+_MEAN = Role("coherence", "coherence|expectation(value)?|contrast")
+_ERROR_WORDS = "standarderror|(std)?err|error|sigma|sem|uncertainty"
+_KIND_OF_ROW = Role("sequence", "sequence|kind|type|experiment|protocol")
 
 
 def read(
@@ -67,38 +52,42 @@ def read(
     time_unit: str | None = None,
     frequency_unit: str | None = None,
     qubit: int | str | None = None,
-    sheet: str | None = None,
+    sheet: Key | None = None,
 ) -> Decays:
     """Reads a table with a row for each probe.
 
     Args:
-        path: Text, .xlsx, .npy or .npz.
+        path: Text, a workbook, or a NumPy, MATLAB or HDF5 file.
         sequence: That of every row, if the table has no column for it or for the pulses.
-        rabi_hz: That of every row, if the table has no column for it.
+        rabi_hz: The Rabi frequency of every row, in Hz, if the table has no column for it.
         shots: Those of every row, if the table has no column for them.
         time_unit: Of the times, if their heading has none.
         frequency_unit: Of the Rabi frequencies, if their heading has none.
         qubit: Which qubit to read, if the table has several.
-        sheet: Which sheet of a workbook to read, if it has several.
+        sheet: Which sheet, table or group to read, by name or 0-based index, if there are several.
+
+    Returns:
+        The probes and what survived each, in the order of the file.
     """
     table = read_table(path, sheet=sheet)
-    synthetic = columns.check_stamp(table, _KIND, _VERSION)
+    matcher = Matcher(table)
+    synthetic = columns.check_stamp(table, _KIND, _VERSION).synthetic
 
-    def in_hz(column: Any) -> FloatArray:
+    def in_hz(column: Column) -> FloatArray:
         return columns.measured(column, columns.FREQUENCY, frequency_unit, allow_blank=True)
 
-    rabis = _optional(table, "rabi_hz", rabi_hz, _RABI, in_hz)
-    pulses = _optional(table, "pulses", None, _PULSES, lambda c: c.numbers(allow_blank=True))
-    sequences = _sequences(table, sequence, pulses, rabis)
-    time = table.find(*_TIME) or table.find(*_WAIT) or columns.required(table, *_TIME)
-    if table.find(*_TIME) is None and {"echo", "cpmg"} & set(sequences):
+    rabis = _optional(matcher, "rabi_hz", rabi_hz, _RABI, in_hz)
+    pulses = _optional(matcher, "pulses", None, _PULSES, lambda c: c.numbers(allow_blank=True))
+    sequences = _sequences(matcher, sequence, pulses, rabis)
+    time = matcher.find(_TIME) or matcher.require(_TIME, _WAIT)
+    if not _TIME.fits(time) and {"echo", "cpmg"} & set(sequences):
         raise table.error(
             f"its {time.label} could be the whole time of an echo or the wait between pulses. "
             "Give the whole time, under the heading 'time'."
         )
     times = columns.measured(time, columns.TIME, time_unit).tolist()
 
-    rows = np.flatnonzero(columns.rows_of_qubit(table, qubit))
+    rows = np.flatnonzero(columns.rows_of_qubit(matcher, qubit))
     probes = []
     for row in rows.tolist():
         kind, count = sequences[row], pulses[row]
@@ -114,11 +103,10 @@ def read(
             probes.append(Probe(kind, times[row], rabi_hz=rabis[row] or None, pulses=count))
         except InputError as error:
             raise table.error(str(error), row) from None
-    outcomes = {name: values[rows] for name, values in _outcomes(table, shots).items()}
+    outcomes = {name: values[rows] for name, values in _outcomes(matcher, shots).items()}
     # A detuning, a pulse's length or a phase that is passed over would bias the spectrum.
-    known = {simplified(name) for name in _KNOWN}
-    unread = [c for c in table.columns if c is not time and simplified(c.name) not in known]
-    unread = columns.warn_of_settings(table, unread, columns.TIME, columns.FREQUENCY, columns.ANGLE)
+    units = columns.TIME, columns.FREQUENCY, columns.ANGLE
+    unread = columns.warn_of_settings(table, matcher.unread, *units)
     places = list(zip(sequences, times, rabis, pulses, strict=True))
     columns.warn_of_pooling(
         table, unread, places, "Give it a documented heading, or split the file."
@@ -145,9 +133,15 @@ def write(decays: Decays, path: PathLike) -> None:
     columns.write_stamped(path, _KIND, _VERSION, rows, decays.synthetic)
 
 
-def _optional(table: Table, name: str, given: Any, names: tuple[str, ...], load: Any) -> list[Any]:
+def _optional(
+    matcher: Matcher,
+    name: str,
+    given: float | None,
+    role: Role,
+    load: Callable[[Column], FloatArray],
+) -> list[Any]:
     """Each row's value from a column or from the caller, or `None`."""
-    column = table.find(*names)
+    table, column = matcher.table, matcher.find(role)
     if column is None:
         return [given] * len(table)
     if given is not None:
@@ -155,10 +149,12 @@ def _optional(table: Table, name: str, given: Any, names: tuple[str, ...], load:
     return [None if math.isnan(value) else value for value in load(column).tolist()]
 
 
-def _sequences(table: Table, given: str | None, pulses: list[Any], rabis: list[Any]) -> list[str]:
+def _sequences(
+    matcher: Matcher, given: str | None, pulses: list[Any], rabis: list[Any]
+) -> list[str]:
     # A row with a drive and no pulses could be a Ramsey sequence or a spin lock.
     is_clear = all(n or (n == 0 and not rabi) for n, rabi in zip(pulses, rabis, strict=True))
-    column = table.find(*_KIND_OF_ROW)
+    table, column = matcher.table, matcher.find(_KIND_OF_ROW)
     if column is not None:
         if given is not None:
             raise table.error(f"it has the {column.label}, so leave sequence out.")
@@ -176,16 +172,18 @@ def _sequences(table: Table, given: str | None, pulses: list[Any], rabis: list[A
     return ["ramsey" if kind == "cpmg" and count == 0 else kind for kind, count in rows]
 
 
-def _outcomes(table: Table, given_shots: int | None) -> dict[str, Any]:
+def _outcomes(matcher: Matcher, given_shots: int | None) -> dict[str, Any]:
     """The arguments of `Decays` that say what was seen."""
-    shots = columns.shots_of(table, given_shots)
-    if tally := columns.tallies(table, _HITS, _MISSES, shots):
+    table = matcher.table
+    shots = columns.shots_of(table, given_shots, columns.shots_column(matcher))
+    if tally := columns.tallies(matcher, _HITS, _MISSES, shots):
+        matcher.take(*matcher.peek(*_FRACTIONS))
         total = tally[0] + tally[1]
         if not total.all():
             raise table.error("this row has no shots. Delete it.", int(np.argmin(total)))
         return {"survival": tally[0] / total, "shots": total}
-    fraction = table.find(*_FRACTION) or table.find(*_ZERO) or table.find(*_ONE)
-    column = fraction or table.find(*_MEAN)
+    fraction = matcher.find(*_FRACTIONS)
+    column = fraction or matcher.find(_MEAN)
     if column is None:
         raise table.error(
             f"its columns ({table.listing()}) do not say what survived. Give 'survival' as a "
@@ -195,7 +193,8 @@ def _outcomes(table: Table, given_shots: int | None) -> dict[str, Any]:
     survival = values if fraction else (1 + values) / 2
     remedy = "If it is in per cent, put (%) in its heading; if it holds counts, call it 'counts'."
     column.refuse(np.abs(survival - 0.5) > 1, "a fraction of one", remedy)
-    errors = table.find(*_ERROR, "yerr", *(f"{column.name} {word}" for word in _ERROR))
+    of_column = re.escape(simplified(column.name))
+    errors = matcher.find(Role("standard error", f"({of_column})?({_ERROR_WORDS})|yerr"))
     if errors and np.allclose(columns.fractions(errors) + survival, 1, atol=2e-3):
         errors = None  # These are the failures.
     sigma = None

@@ -15,22 +15,14 @@ from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.files import PathLike
 from qnm_plugins.tables.reading import read_table
-from qnm_plugins.tables.table import Column, Table, simplified
+from qnm_plugins.tables.roles import Matcher, Role
+from qnm_plugins.tables.table import Column, Key, Table
 
 _KIND = "tomography counts"
 _VERSION = 1
 
-_PREPARATION = ("preparation", "prep", "prepared", "state", "initial state", "input", "input state")
-_BASIS = (
-    "basis",
-    "measurement",
-    "measurement basis",
-    "meas",
-    "meas basis",
-    "measure",
-    "axis",
-    "observable",
-)
+_PREPARATION = Role("preparation", "prep(ared|aration)?|(initial|input)?state|input")
+_BASIS = Role("basis", "(meas|measurement)?basis|meas(ure|urement)?|axis|observable")
 _PREPARATIONS = {
     "0": "0 zero g +z z+ zp",
     "1": "1 one e -z z- zm",
@@ -42,13 +34,20 @@ _BASES = {
     for basis in BASES
 }
 _OUTCOMES = {"0": "0", "1": "1", "+1": "+ +1 plus", "-1": "- -1 minus"}
-_COUNT_NAMES = "{0} n{0} count{0} counts{0} outcome{0} {1}s n{1}s {2} n{2} count{2} counts{2}"
-_ZEROS = _COUNT_NAMES.format(0, "zero", "plus").split()
-_ONES = _COUNT_NAMES.format(1, "one", "minus").split()
-_ANGLE = ("angle", "theta", "θ", "rotation angle", "pulse angle", "gate angle", "pulse area")
-_PHASE = ("phase", "phi", "φ", "pulse phase", "gate phase", "drive phase")
+_ZEROS = Role("zeros", "(n|counts?)?(0|plus)|outcome0|n?zeros")
+_ONES = Role("ones", "(n|counts?)?(1|minus)|outcome1|n?ones")
+_P0 = Role("p0", "(p|prob|probability)0|p(zero|plus)")
+_P1 = Role("p1", "(p|prob|probability)1|p(one|minus)")
+_MEAN = Role("expectation", "expectation(value)?|expval")
+_OUTCOME = Role("outcome", "outcome|result")
+_COUNT = Role("count", "counts?")
+_ANGLE = Role("angle", "(rotation|pulse|gate)?angle|theta|θ|pulsearea")
+_PHASE = Role("phase", "(pulse|gate|drive)?phase|phi|φ")
+_Z_ANGLE = Role("z_angle", "zangle")
+_DURATION = Role("duration", "duration|pulse(duration|length|time)|(gate)?time|t")
+_SNAPSHOT = Role("snapshot", "snapshot")
 # Rows that differ only in such columns are repeats of one measurement.
-_REPEATS = {"", "run", "repeat", "rep", "batch", "index", "row", "id", "job", "jobid", "timestamp"}
+_RUN = Role("run", "|run|rep(eat)?|batch|index|row|id|job(id)?|timestamp")
 
 
 def read(
@@ -61,12 +60,12 @@ def read(
     time_unit: str | None = None,
     angle_unit: str | None = None,
     qubit: int | str | None = None,
-    sheet: str | None = None,
+    sheet: Key | None = None,
 ) -> tuple[Counts, ...]:
     """Reads a table of counts, with a row for each preparation and basis.
 
     Args:
-        path: Text, .xlsx, .npy or .npz.
+        path: Text, a workbook, or a NumPy, MATLAB or HDF5 file.
         angle: The ideal pulse's angle in radians, if the table has no column for it.
         rabi_hz: Gives the angle from the table's durations instead.
         phase: The pulse's axis in radians, if the table has no column for it; by default 0.
@@ -74,24 +73,24 @@ def read(
         time_unit: Of the durations, if their heading has none.
         angle_unit: Of the table's angles and phases, if their headings have none.
         qubit: Which qubit to read, if the table has several.
-        sheet: Which sheet of a workbook to read, if it has several.
+        sheet: Which sheet, table or group to read, by name or 0-based index, if there are several.
 
     Returns:
         One `Counts` for each gate and duration, in the order of the file.
     """
     table = _with_bits(_with_headings(read_table(path, sheet=sheet)))
-    synthetic = columns.check_stamp(table, _KIND, _VERSION)
-    preparations = columns.labels(columns.required(table, *_PREPARATION), _PREPARATIONS)
-    bases = columns.labels(columns.required(table, *_BASIS), _BASES)
-    zeros, ones, outcome_columns = _outcomes(table, columns.shots_of(table, shots))
-    gates = _gates(table, angle, rabi_hz, phase, time_unit, angle_unit)
-    angles = table.find(*_ANGLE), table.find(*_PHASE), table.find("z_angle")
-    columns.warn_of_settings(table, (c for c in table.columns if c not in angles), columns.ANGLE)
-    snapshot = table.find("snapshot")
+    matcher = Matcher(table)
+    synthetic = columns.check_stamp(table, _KIND, _VERSION).synthetic
+    preparations = columns.labels(matcher.require(_PREPARATION), _PREPARATIONS)
+    bases = columns.labels(matcher.require(_BASIS), _BASES)
+    zeros, ones = _outcomes(matcher, columns.shots_of(table, shots, columns.shots_column(matcher)))
+    gates = _gates(matcher, angle, rabi_hz, phase, time_unit, angle_unit)
+    columns.warn_of_settings(table, matcher.unread, columns.ANGLE)
+    snapshot = matcher.find(_SNAPSHOT)
     names = snapshot.texts() if snapshot else [""] * len(table)
 
     groups: dict[Any, dict[tuple[str, str], list[int]]] = {}
-    for row in np.flatnonzero(columns.rows_of_qubit(table, qubit)).tolist():
+    for row in np.flatnonzero(columns.rows_of_qubit(matcher, qubit)).tolist():
         settings = groups.setdefault((gates[row], names[row]), {})
         settings.setdefault((preparations[row], bases[row]), []).append(row)
 
@@ -106,7 +105,7 @@ def read(
                 first,
             )
         for rows in settings.values():
-            _check_repeats(table, rows, outcome_columns)
+            _check_repeats(matcher, rows)
         tally = [[part[settings[setting]].sum() for setting in SETTINGS] for part in (zeros, ones)]
         gate = {"angle": turn, "phase": axis, "z_angle": z_angle, "duration": duration}
         try:
@@ -128,7 +127,7 @@ def write(counts: Counts | Iterable[Counts], path: PathLike) -> None:
             "angle (rad)": one.angle,
             "phase (rad)": one.phase,
             "z_angle (rad)": one.z_angle if any(other.z_angle for other in series) else None,
-            "preparation": preparation,
+            "preparation": columns.as_text(preparation),
             "basis": basis,
             "zeros": one.zeros[k // 3][k % 3],
             "ones": one.ones[k // 3][k % 3],
@@ -142,7 +141,7 @@ def write(counts: Counts | Iterable[Counts], path: PathLike) -> None:
 def _with_headings(table: Table) -> Table:
     """Mends a table whose counts are headed 0 and 1, so that its headings passed for a row."""
     first = [column.texts()[0] for column in table.columns]
-    if len(table) < 2 or not {*map(simplified, first)} & {*map(simplified, _PREPARATION)}:
+    if len(table) < 2 or not any(map(_PREPARATION.matches, first)):
         return table
     origin = replace(table.origin, lines=table.origin.lines[1:])
 
@@ -160,18 +159,12 @@ def _with_bits(table: Table) -> Table:
     return replace(table, columns=tuple(renamed))
 
 
-def _outcomes(
-    table: Table, shots: FloatArray | None
-) -> tuple[FloatArray, FloatArray, list[Column | None]]:
-    """Each row's counts of 0 and of 1, and the columns that they came from."""
-    zero = table.find("p0", "p(0)", "prob0", "probability0", "pzero", "pplus")
-    one = table.find("p1", "p(1)", "prob1", "probability1", "pone", "pminus")
-    mean = table.find("expectation", "expectation value", "expval")
-    outcome, count = table.find("outcome", "result"), table.find("count", "counts")
-    used = [zero, one, mean, outcome, count, table.find(*_ZEROS), table.find(*_ONES)]
-    used.append(columns.shots_column(table))
-    if tally := columns.tallies(table, _ZEROS, _ONES, shots):
-        return *tally, used
+def _outcomes(matcher: Matcher, shots: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+    """Each row's counts of 0 and of 1."""
+    table = matcher.table
+    zero, one, mean, outcome, count = map(matcher.find, (_P0, _P1, _MEAN, _OUTCOME, _COUNT))
+    if tally := columns.tallies(matcher, _ZEROS, _ONES, shots):
+        return tally
     if outcome and count:
         named = np.array(columns.labels(outcome, _OUTCOMES))
         # Beside -1, a plain 1 is the eigenvalue +1, and so the bit 0.
@@ -179,7 +172,7 @@ def _outcomes(
         outcome.refuse(is_signed & (named == "0"), "1 or -1, as in the other rows")
         is_one = named == ("-1" if is_signed else "1")
         number = count.whole_numbers().astype(float)
-        return number * (1 - is_one), number * is_one, used
+        return number * (1 - is_one), number * is_one
     column = zero or one or mean
     if shots is None or column is None:
         raise table.error(
@@ -190,11 +183,11 @@ def _outcomes(
     values, least = columns.fractions(column), -1 if column is mean else 0
     column.refuse((values < least) | (values > 1), f"between {least} and 1")
     share = (1 + values) / 2 if column is mean else values if column is zero else 1 - values
-    return np.round(share * shots), shots - np.round(share * shots), used
+    return np.round(share * shots), shots - np.round(share * shots)
 
 
 def _gates(
-    table: Table,
+    matcher: Matcher,
     angle: float | None,
     rabi_hz: float | None,
     phase: float | None,
@@ -202,21 +195,21 @@ def _gates(
     angle_unit: str | None,
 ) -> list[tuple[float, float, float, float | None]]:
     """Each row's angle, phase, Z angle and duration."""
+    table = matcher.table
 
-    def angles(given: float | None, *names: str) -> FloatArray | None:
-        column = table.find(*names)
+    def angles(given: float | None, role: Role) -> FloatArray | None:
+        column = matcher.find(role)
         if column is None:
-            return None if given is None else np.full(len(table), checks.finite(names[0], given))
+            return None if given is None else np.full(len(table), checks.finite(role.name, given))
         if given is not None:
-            raise table.error(f"it has the {column.label}, so leave {names[0]} out.")
+            raise table.error(f"it has the {column.label}, so leave {role.name} out.")
         return columns.measured(column, columns.ANGLE, angle_unit)
 
     durations = np.full(len(table), np.nan)
-    names = ("duration", "pulse duration", "pulse length", "pulse time", "gate time", "time", "t")
-    if column := table.find(*names):
+    if column := matcher.find(_DURATION):
         durations = columns.measured(column, columns.TIME, time_unit, allow_blank=True)
         column.refuse(durations < 0, "zero or more")
-    turns = angles(angle, *_ANGLE)
+    turns = angles(angle, _ANGLE)
     if rabi_hz is not None:
         if turns is not None or np.isnan(durations).any():
             raise table.error("rabi_hz needs a duration in every row and no angle. Leave it out.")
@@ -228,20 +221,20 @@ def _gates(
         )
     axes, z_angles = (
         [0.0] * len(table) if values is None else values.tolist()
-        for values in (angles(phase, *_PHASE), angles(None, "z_angle"))
+        for values in (angles(phase, _PHASE), angles(None, _Z_ANGLE))
     )
     times = [None if math.isnan(time) else time for time in durations.tolist()]
     return list(zip(turns.tolist(), axes, z_angles, times, strict=True))
 
 
-def _check_repeats(table: Table, rows: list[int], outcome_columns: list[Column | None]) -> None:
+def _check_repeats(matcher: Matcher, rows: list[int]) -> None:
     """Refuses to pool rows of one setting that some other column tells apart."""
-    for column in table.columns if len(rows) > 1 else ():
-        if column in outcome_columns or simplified(column.header) in _REPEATS:
+    for column in matcher.unread if len(rows) > 1 else ():
+        if _RUN.matches(column.header):
             continue
         texts = column.texts()
         if other := next((row for row in rows if texts[row] != texts[rows[0]]), None):
-            raise table.error(
+            raise matcher.table.error(
                 f"this row repeats a gate, preparation and basis, but differs in the "
                 f"{column.label}. Rename that column 'snapshot' to keep such rows apart, or 'run' "
                 "to add them up.",

@@ -1,3 +1,4 @@
+import csv
 import json
 from pathlib import Path
 
@@ -55,6 +56,12 @@ def read(tmp_path):
         ("length,reps,shots,p|2,30,100,.99|2,30,100,.98|200,30,100,.8|200,30,100,.75", {}, 100),
         ("2 .99|2 .98|200 .8|200 .75", {}, None),
         ("2 .99 .98|200 .8 .75", {}, None),
+        ("# survival vs length|2 .99 .98|200 .8 .75", {}, None),
+        ("# Single-qubit RB, before the 2Q RB|m,p|2,.99|2,.98|200,.8|200,.75", {}, None),
+        ("# RB on a two-qubit chip|m,p|2,.99|2,.98|200,.8|200,.75", {}, None),
+        ("m,errors,p1|2,1,.01|2,2,.02|200,20,.2|200,25,.25|,,0|,,0", {}, None),
+        ("m,failure|2,.01|2,.02|200,.2|200,.25|0,0|0,0|0,0", {}, None),
+        ("m,p|# q0|2,.5|9,.5|# q1|2,.99|2,.98|200,.8|200,.75", {"sheet": "q1"}, None),
         (
             "a,b,c|1,2,100|2,2,100|20,200,100|25,200,100",
             {"length_column": "b", "failure_column": 0, "shots_column": "c"},
@@ -114,6 +121,7 @@ def test_lengths_as_headings(read):
     [
         ("length,p,day|2,.99,Mon|2,.98,Tue|200,.8,Mon|200,.75,Tue", "'day' is not read"),
         ("length,p,rabi|2,.99,50|2,.98,80|200,.8,50|200,.75,80", "'rabi' is not read"),
+        ("length,p|# qubit 0|2,.99|200,.8|# qubit 1|2,.98|200,.75", "'qubit 1' divide"),
         ("length,success" + "|2,1|200,0|200,1" * 9, "single shots"),
     ],
 )
@@ -136,10 +144,16 @@ def test_pooling_that_may_mislead_is_pointed_out(read, text, message):
         ("length,p|2,.5|200,.5", "near 1"),
         ("length,survival,shots|2,1,100|200,0,100", "counts or fractions"),
         ("2 99 100|200 80 100", "no headings"),
-        ("2 .99 .01|200 .8 .02", "near 1"),
+        ("2 .99 .01|200 .8 .02", "error bars"),
+        ("m,seq1,seq2|2,.99,.01|200,.8,.02", "near 1"),
         ('qubit,length,p|"(0, 1)",2,.99|"(0, 1)",200,.8', "single-qubit"),
+        ("2 .011 .001|50 .02 .0011|200 .047 .0016", "error bars"),
+        ("".join(f"{n} .9{9 - n}5 .9{9 - n}1|" for n in range(10)), "error bars"),
+        ("length,0,1|2,.011,.001|50,.02,.0011|200,.047,.0016", "error bars"),
+        ("length,y1,error1,y2,error2|2,.99,.01,.98,.01|200,.8,.02,.7,.03", "survival_column"),
+        ("## Columns = 1 count, count total|Gc3Gc5 1 100|Gc1Gc4Gc9 3 100", "pyGSTi"),
         ("length,p,gate|2,.99,ref|2,.98,X|2,.97,Y", "several gates"),
-        ("# qnm-plugins RB data: version 2|length,survival|2,.99|200,.8", "version"),
+        ("# qnm-plugins RB data: version 9|length,survival|2,.99|200,.8", "version"),
         ("# qnm-plugins decays: version 1|length,survival|2,.99|200,.8", "not RB data"),
         ('{"shots": 100, "survival": {"0, 1": {"2": {"0": 99}}}}', "qubit pair"),
         ('{"shots": 100, "survival": {"0": {"2": {"0": 101}}}}', "at most the 100 shots"),
@@ -150,6 +164,74 @@ def test_pooling_that_may_mislead_is_pointed_out(read, text, message):
 def test_what_cannot_be_read_safely_is_refused(read, text, message):
     with pytest.raises(qnm.InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("title", "heading", "label"),
+    [
+        *(("", "pair", label) for label in ("q0-q1", "0_1", "A")),
+        *(("", "qubits", label) for label in ("0_1", "0 1", "\"('q0', 'q1')\"", "Q3Q4", "0-1-2")),
+        ("", "qubit", "0-1"),
+        ("", "control,target", "a,b"),
+        ("", "num_qubits", "2"),
+        ("", "P00", ".5"),
+        ("", "interleaved gate", "CZ"),
+        *((title, "run", "1") for title in ("Two-qubit Clifford RB", "2Q RB", "n_qubits: 2")),
+    ],
+)
+def test_rb_of_several_qubits_is_not_taken_for_one(read, title, heading, label):
+    with pytest.raises(qnm.InputError, match="Only single-qubit"):
+        read(f"# {title}|length,survival,{heading}|2,.99,{label}|200,.8,{label}")
+
+
+@pytest.mark.parametrize("label", ["q3_4", "3_4", "zone A-1", "ion 2"])
+def test_one_qubit_may_have_a_name_with_two_parts(read, label):
+    assert read(f"length,p,qubit|2,.99,{label}|200,.8,{label}").qubits.tolist() == [label] * 2
+
+
+def test_labels_in_a_code_page(tmp_path):
+    path, text = tmp_path / "rb.csv", "length,p,qubit\n2,.99,{0}\n200,.8,{0}\n"
+    path.write_text(text.format("ион1"), encoding="cp1251")
+    assert qnm.rb.read(path).qubits[0] == "ион1"
+    path.write_text(text.format("ιόν1"), encoding="cp1253")
+    with pytest.warns(qnm.AccuracyWarning, match="garbled"):
+        qnm.rb.read(path)
+
+
+def test_labels_stay_text_in_a_spreadsheet(tmp_path, read):
+    labels = ["=1+1", "+a", "-b", "@c", "'=d", "'", "q0-q1"]
+    data = qnm.rb.Data(range(7), [1] * 7, qubits=labels)
+    qnm.rb.write(data, tmp_path / "saved.csv")
+    text = (tmp_path / "saved.csv").read_text()
+    assert not any(cell[0] in "=+-@" for row in csv.reader(text.splitlines()) for cell in row)
+    assert text == STORED.with_name("rb_v2.csv").read_text()
+    assert qnm.rb.read(tmp_path / "saved.csv") == data
+    old = read('# qnm-plugins RB data: version 1|length,survival,qubit|1,1.0,"\'=d"|2,1.0,"=1+1"')
+    assert old.qubits.tolist() == ["'=d", "=1+1"]
+
+
+def test_qibocal(tmp_path):
+    path = tmp_path / "data.npz"
+
+    def save(field, short, long, qubits='"D1"'):
+        arrays = {f"[{qubits}, 2]": short, f"[{qubits}, 200]": long}
+        np.savez(path, **{k: np.rec.fromarrays([v], names=field) for k, v in arrays.items()})
+
+    bits = (np.arange(100) >= np.array([[99], [98], [80], [75]])).astype(np.int32)
+    save("samples", bits[:2], bits[2:])
+    expected = qnm.rb.Data(LENGTHS, SURVIVAL, shots=100, qubits="D1")
+    assert qnm.rb.read(path) == expected
+    save("samples", bits[:2].ravel(), bits[2:].ravel())
+    assert qnm.rb.read(path, shots=100) == expected
+    with pytest.raises(qnm.InputError, match="shots end"):
+        qnm.rb.read(path)
+    (tmp_path / "data.json").write_text(json.dumps({'"nshots"': 100}))
+    assert qnm.rb.read(path) == expected
+    save("survival_probs", SURVIVAL[:2], SURVIVAL[2:])
+    assert qnm.rb.read(path) == expected
+    save("samples", bits[:2], bits[2:], qubits="0, 1")
+    with pytest.raises(qnm.InputError, match="Only single-qubit"):
+        qnm.rb.read(path)
 
 
 def test_quantinuum_json(read):

@@ -52,6 +52,8 @@ def test_written_counts_come_back_equal_even_if_repeated(tmp_path):
     for series in (SERIES, (COUNTS,), (COUNTS, COUNTS)):
         tomography.write(series, tmp_path / "counts.csv")
         assert tomography.read(tmp_path / "counts.csv") == series
+    # A spreadsheet would take the preparation +i for a formula.
+    assert ",+" not in (tmp_path / "counts.csv").read_text()
 
 
 @pytest.mark.parametrize(

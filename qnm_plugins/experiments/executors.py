@@ -6,9 +6,11 @@ Results come back once each and in order, so nothing depends on the number of wo
 
 import contextlib
 import functools
+import multiprocessing
 import numbers
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -107,8 +109,31 @@ def core_count() -> int:
     return loky.cpu_count()
 
 
+def default_processes() -> int:
+    """One for each core, but only this one in a worker, whose pool already fills the cores."""
+    is_worker = multiprocessing.parent_process() is not None or _in_dask_task()
+    return 1 if is_worker else core_count()
+
+
+def _in_dask_task() -> bool:
+    if "distributed" not in sys.modules:
+        return False
+    try:
+        sys.modules["distributed"].get_worker()
+    except ValueError:
+        return False
+    return True
+
+
 @contextlib.contextmanager
 def _local_pool(count: int) -> Iterator[Pool]:
+    if count > 1 and multiprocessing.current_process().daemon:
+        warnings.warn(
+            "This process is a pool's worker and may not start others, so it does the work alone. "
+            "The result is the same.",
+            stacklevel=2,
+        )
+        count = 1
     if count == 1:
         yield Pool()
         return
@@ -172,10 +197,13 @@ def _connect(address: str) -> Any:
 @contextlib.contextmanager
 def _dask_pool(client: Any) -> Iterator[Pool]:
     """Dask runs a chunk again if its worker is lost, so only the cluster's own failure is left."""
-    from distributed import KilledWorker
+    from distributed import KilledWorker, rejoin, secede
     from distributed.client import FutureCancelledError
     from distributed.comm import CommClosedError
 
+    # A task that waits for other tasks must give up its thread, or they may never get one.
+    if in_task := _in_dask_task():
+        secede()
     try:
         if not client.nthreads():
             warnings.warn(
@@ -195,3 +223,6 @@ def _dask_pool(client: Any) -> Iterator[Pool]:
         raise InputError(
             "The connection to the Dask scheduler was lost. Run this again once it is back."
         ) from error
+    finally:
+        if in_task:
+            rejoin()

@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import math
+import multiprocessing
 import os
 import socket
 import sys
@@ -39,6 +40,25 @@ def test_dask_by_client_and_by_address():
         check(client)
         check(client.scheduler.address)
         assert client.submit(abs, -1).result() == 1
+
+
+def work_inside(executor):
+    with open_pool(executor) as pool:
+        return executors.default_processes(), list(pool.map(abs, [-1, -2]))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:This process")
+def test_a_pools_worker_starts_no_processes():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.map(work_inside, [2]) == [(1, [1, 2])]
+    assert executors.default_processes() == executors.core_count()
+
+
+def test_a_dask_task_can_send_work_to_the_cluster_whose_only_thread_it_holds():
+    with local_client(processes=False, workers=1) as client:
+        task = client.submit(work_inside, client.scheduler.address)
+        assert task.result(timeout=60) == (1, [1, 2])
 
 
 def test_a_scheduler_without_workers_is_pointed_out_and_waited_for():

@@ -1,7 +1,15 @@
 """A decoder for a noisy circuit, with the weights of that circuit's error model."""
 
+import hashlib
+import pickle
+import secrets
+import tempfile
+from pathlib import Path
+
+import numpy as np
 import sinter
 import stim
+from numpy.typing import NDArray
 
 from qnm_plugins.support.errors import InputError
 
@@ -30,4 +38,56 @@ def compile_decoder(
         ) from None
     if isinstance(decoder, str):
         decoder = sinter.BUILT_IN_DECODERS[decoder]
-    return decoder.compile_decoder_for_dem(dem=model)
+    try:
+        return decoder.compile_decoder_for_dem(dem=model)
+    except NotImplementedError:
+        if type(decoder).decode_via_files is sinter.Decoder.decode_via_files:
+            raise InputError(
+                f"The decoder {type(decoder).__name__} cannot decode. Give it the method "
+                "compile_decoder_for_dem or decode_via_files."
+            ) from None
+        return _ThroughFiles(decoder, model)
+
+
+def decoder_name(decoder: str | sinter.Decoder) -> str:
+    """A name that differs between decoders, even between two of one class with other settings."""
+    if isinstance(decoder, str):
+        return decoder
+    try:
+        digest = hashlib.sha256(pickle.dumps(decoder, protocol=4)).hexdigest()[:16]
+    except (pickle.PicklingError, AttributeError, TypeError):
+        # Its settings cannot be compared, so it counts as unlike every other decoder.
+        digest = secrets.token_hex(8)
+    return f"{type(decoder).__name__}-{digest}"
+
+
+class _ThroughFiles(sinter.CompiledDecoder):
+    """Runs a decoder that only has ``decode_via_files``, in a folder that lasts for one batch."""
+
+    def __init__(self, decoder: sinter.Decoder, model: stim.DetectorErrorModel) -> None:
+        self._decoder, self._model = decoder, model
+
+    def decode_shots_bit_packed(
+        self, *, bit_packed_detection_event_data: NDArray[np.uint8]
+    ) -> NDArray[np.uint8]:
+        shots, observables = len(bit_packed_detection_event_data), self._model.num_observables
+        width = -(-observables // 8)
+        if not shots:
+            return np.zeros((0, width), dtype=np.uint8)
+        with tempfile.TemporaryDirectory() as name:
+            model, events, guesses, scratch = (
+                Path(name, part) for part in ("model.dem", "events.b8", "guesses.b8", "scratch")
+            )
+            self._model.to_file(model)
+            bit_packed_detection_event_data.tofile(events)
+            scratch.mkdir()
+            self._decoder.decode_via_files(
+                num_shots=shots,
+                num_dets=self._model.num_detectors,
+                num_obs=observables,
+                dem_path=model,
+                dets_b8_in_path=events,
+                obs_predictions_b8_out_path=guesses,
+                tmp_dir=scratch,
+            )
+            return np.fromfile(guesses, dtype=np.uint8).reshape(shots, width)

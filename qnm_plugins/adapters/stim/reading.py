@@ -11,6 +11,7 @@ import stim
 
 from qnm_plugins.adapters.stim.text import checked_circuit, line, split, tagged
 from qnm_plugins.channels.paulis import PAULIS
+from qnm_plugins.circuits.nesting import check_depth
 from qnm_plugins.circuits.program import (
     Barrier,
     Mark,
@@ -46,24 +47,56 @@ _WAIT = re.compile(r"wait\s*=\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(s|ms|u
 _MEANT_AS_WAIT = re.compile(r"\s*wait\s*([=:(]|\d|$)", re.IGNORECASE)
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ns": 1e9}
 
+# The tag of every channel that `add_noise` writes.
+NOISE_TAG = "qnm"
+
 
 class Piece(NamedTuple):
-    """The `source` of an operation: its share of an instruction. The name includes the tag."""
+    """The `source` of an operation: its share of an instruction. The name includes the tag.
+
+    An instruction tagged ``[noiseless]`` is read as a `Mark`, which takes no time and gets no
+    noise. `exact` then holds what it does to the state.
+    """
 
     name: str
     arguments: tuple[float, ...]
     targets: str
+    exact: Gate | Measure | Reset | None = None
 
 
 def read(circuit: stim.Circuit) -> list[Node]:
     """The program. An annotation's or a ``TICK``'s source is its line, and a loop's is its tag."""
+    return _body(checked_circuit(circuit), 0, noiseless=False)
+
+
+def is_noiseless(item: stim.CircuitInstruction | stim.CircuitRepeatBlock) -> bool:
+    return item.tag.strip().lower() == "noiseless"
+
+
+def _body(circuit: stim.Circuit, depth: int, *, noiseless: bool) -> list[Node]:
+    check_depth(depth)
     program: list[Node] = []
-    for item in checked_circuit(circuit):
+    for item in circuit:
+        exact = noiseless or is_noiseless(item)
         if isinstance(item, stim.CircuitRepeatBlock):
-            program.append(Repeat(read(item.body_copy()), item.repeat_count, item.tag))
+            body = _body(item.body_copy(), depth + 1, noiseless=exact)
+            program.append(Repeat(body, item.repeat_count, item.tag))
+        elif item.tag == NOISE_TAG and item.gate_args_copy() and _is_passive(item.name):
+            raise InputError(
+                "This circuit already holds the channels of qnm.stim.add_noise, and would get its "
+                "noise twice. Sample it with Stim itself, or pass circuit.without_noise() here."
+            )
         else:
-            program += _nodes(item)
+            program += map(_made_exact, _nodes(item)) if exact else _nodes(item)
     return program
+
+
+def _made_exact(node: Node) -> Node:
+    if not isinstance(node, Operation) or isinstance(node.action, Mark):
+        return node
+    action = _gate("I") if isinstance(node.action, Wait) else node.action
+    # The noise so far must stand before the instruction, which changes what that noise does.
+    return Operation(Mark(flush=True), node.qubits, node.source._replace(exact=action))
 
 
 def _nodes(instruction: stim.CircuitInstruction) -> Iterator[Node]:

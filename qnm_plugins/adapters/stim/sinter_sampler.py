@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import sinter
 
-from qnm_plugins.adapters.stim.decoding import compile_decoder
+from qnm_plugins.adapters.stim.decoding import compile_decoder, decoder_name
 from qnm_plugins.adapters.stim.noise import add_noise
+from qnm_plugins.adapters.stim.sampler import ShotSource
 from qnm_plugins.device.device import Device, engine_of, fingerprint
 from qnm_plugins.support import checks
-from qnm_plugins.support.seeds import Seed, root_seed
+from qnm_plugins.support.seeds import Seed, Streams
 
 _BATCH = 1024
 
@@ -41,11 +42,13 @@ class SinterSampler(sinter.Sampler):
         if self.repetition_period is not None:
             period = checks.positive("repetition_period", self.repetition_period)
             checks.store(self, repetition_period=period)
+        # Named once, as a decoder's state may change while it works.
+        checks.store(self, _decoder_name=decoder_name(self.decoder))
 
     @property
     def name(self) -> str:
-        """A decoder name that differs between devices, so that sinter never merges their shots."""
-        decoder = self.decoder if isinstance(self.decoder, str) else type(self.decoder).__name__
+        """A decoder name that differs between devices and decoders, so sinter keeps them apart."""
+        decoder = vars(self)["_decoder_name"]
         period = "" if self.repetition_period is None else f"-every-{self.repetition_period!r}s"
         return f"{decoder}-shot-{fingerprint(self.device)}{period}"
 
@@ -62,15 +65,15 @@ class _Compiled(sinter.CompiledSampler):
         averaged = add_noise(task.circuit, sampler.device, "run")
         self._decoder = compile_decoder(averaged, sampler.decoder)
         self._masks = task.postselection_mask, task.postselected_observables_mask
-        self._run = self._model.run(root_seed(None))
+        self._source = ShotSource(self._model, Streams(None))
 
     def sample(self, suggested_shots: int, seed: Seed = None) -> sinter.AnonTaskStats:
         """Exactly that many shots: the next ones or, given a seed, the first of its own run."""
         start, shots = time.monotonic(), checks.whole("suggested_shots", suggested_shots)
-        run = self._run if seed is None else self._model.run(root_seed(seed))
+        source = self._source if seed is None else ShotSource(self._model, Streams(seed))
         errors = kept = 0
         for first in range(0, shots, _BATCH):
-            wrong = self._wrong(*run.take(min(_BATCH, shots - first)))
+            wrong = self._wrong(*source.take(min(_BATCH, shots - first)))
             errors, kept = errors + int(wrong.sum()), kept + len(wrong)
         return sinter.AnonTaskStats(
             shots=shots, errors=errors, discards=shots - kept, seconds=time.monotonic() - start

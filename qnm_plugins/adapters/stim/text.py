@@ -1,14 +1,18 @@
 """Stim's text format with every digit: its own ``str``, files and pickles keep only six."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 
 import stim
 
+from qnm_plugins.circuits.nesting import check_depth
 from qnm_plugins.support.checks import instance
 from qnm_plugins.tables.files import file_error
 
 _INSTRUCTION = re.compile(r"(\w+(?:\[[^\]]*\])?)(?:\([^)]*\))? ?(.*)", re.DOTALL)
+# Tags and comments are matched too, so that a brace within one is passed over.
+_BRACES = re.compile(r"[{}]|#.*|\[[^\]\n]*[{}#][^\]\n]*")
 _TAG_ESCAPES = str.maketrans({"\\": r"\B", "]": r"\C", "\n": r"\n", "\r": r"\r"})
 
 
@@ -19,6 +23,9 @@ def checked_circuit(circuit: object) -> stim.Circuit:
 
 def parse(text: str, origin: object) -> stim.Circuit:
     """The circuit in the text of the file `origin`."""
+    # Stim's own parser overflows its stack on loops that are nested deeply enough.
+    steps = ({"{": 1, "}": -1}.get(token, 0) for token in _BRACES.findall(text))
+    check_depth(max(itertools.accumulate(steps), default=0))
     try:
         # Stim needs the line to end in order to notice a tag that is never closed.
         circuit = stim.Circuit(text + "\n")
@@ -57,10 +64,11 @@ def to_text(circuit: stim.Circuit) -> str:
     return "".join(text + "\n" for text in _lines(checked_circuit(circuit)))
 
 
-def _lines(circuit: stim.Circuit) -> Iterator[str]:
+def _lines(circuit: stim.Circuit, depth: int = 0) -> Iterator[str]:
+    check_depth(depth)
     for item in circuit:
         if isinstance(item, stim.CircuitRepeatBlock):
-            yield from block(item.tag, item.repeat_count, _lines(item.body_copy()))
+            yield from block(item.tag, item.repeat_count, _lines(item.body_copy(), depth + 1))
         else:
             name, targets = split(item)
             yield line(name, item.gate_args_copy(), targets)

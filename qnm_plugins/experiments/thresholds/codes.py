@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import stim
 
+from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.adapters.stim.text import parse
 from qnm_plugins.support.checks import invalid, whole
 from qnm_plugins.support.errors import InputError, suggestion, warn_accuracy
@@ -116,6 +117,10 @@ def _generated(name: str, distances: list[int], rounds: int | str | None) -> Fam
 def _own(given: stim.Circuit | PathLike, distance: int) -> stim.Circuit:
     label = f"The circuit of distance {distance}" if isinstance(given, stim.Circuit) else str(given)
     circuit = given if isinstance(given, stim.Circuit) else parse(read_text(given), given)
+    try:
+        read(circuit)
+    except InputError as error:
+        raise file_error(label, str(error)) from None
     try:
         model = circuit.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:

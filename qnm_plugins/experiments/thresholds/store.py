@@ -106,6 +106,9 @@ def _open_alone(path: PathLike) -> Iterator[BinaryIO]:
                 raise file_error(path, message) from None
             except OSError:
                 pass  # Some network file systems have no locks.
+            else:
+                # Closing is not enough: workers that were forked meanwhile share the lock.
+                stack.callback(fcntl.flock, file, fcntl.LOCK_UN)
         yield file
 
 

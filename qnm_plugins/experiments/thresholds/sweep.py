@@ -7,7 +7,7 @@ from qnm_plugins.adapters.stim.noise import add_noise
 from qnm_plugins.adapters.stim.text import to_text
 from qnm_plugins.circuits.placement import MEMORIES
 from qnm_plugins.device.device import Device, engine_of, fingerprint
-from qnm_plugins.experiments.executors import ExecutorLike, core_count, open_pool
+from qnm_plugins.experiments.executors import ExecutorLike, default_processes, open_pool
 from qnm_plugins.experiments.thresholds.codes import GENERATED, Code, Family, family_of
 from qnm_plugins.experiments.thresholds.echoes import add_echoes
 from qnm_plugins.experiments.thresholds.identity import strong_id
@@ -105,7 +105,7 @@ def sweep(
             bar.update()
     check_interference(family.circuits[min(family.circuits)][0], setting, devices)
     if executor is None and limits.shots * sum(job.detectors for job in jobs) > _SMALL_SWEEP:
-        executor = core_count()
+        executor = default_processes()
     with open_pool(executor) as pool, journal(path) as (saved, save):
         _check_saved(jobs, saved)
         totals = {job.strong_id: saved.get(job.strong_id, job.stats()) for job in jobs}

@@ -18,11 +18,11 @@ CODE = stim.Circuit.generated("surface_code:rotated_memory_x", distance=3, round
 SAMPLER = qnm.stim.SinterSampler(DEVICE)
 
 
-def by_hand(shots, seed):
+def by_hand(shots, seed, device=DEVICE):
     """The detection events, and whether matching on the averaged model gets each shot wrong."""
-    noisy = qnm.stim.add_noise(CODE, DEVICE, "run")
+    noisy = qnm.stim.add_noise(CODE, device, "run")
     model = noisy.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
-    sampler = qnm.stim.detector_sampler(CODE, DEVICE, seed)
+    sampler = qnm.stim.detector_sampler(CODE, device, seed)
     events, flips = sampler.sample(shots, separate_observables=True)
     return events, (pymatching.Matching(model).decode_batch(events) != flips)[:, 0]
 
@@ -51,14 +51,19 @@ def test_postselection():
 
 
 def test_it_runs_in_sinters_workers():
+    loud = DEVICE.scaled(5)
+    sampler, shots = qnm.stim.SinterSampler(loud), 60_000
     (stats,) = sinter.collect(
         num_workers=1,
         tasks=[sinter.Task(circuit=CODE)],
-        decoders=[SAMPLER.name],
-        custom_decoders={SAMPLER.name: SAMPLER},
-        max_shots=20_000,
+        decoders=[sampler.name],
+        custom_decoders={sampler.name: sampler},
+        max_shots=shots,
     )
-    assert stats.errors / stats.shots == pytest.approx(by_hand(50_000, 1)[1].mean(), rel=0.4)
+    expected = by_hand(shots, 1, loud)[1].sum()
+    # sinter takes no seed. With so many errors, the tolerance is five standard deviations.
+    assert expected > 8000
+    assert stats.errors / stats.shots == pytest.approx(expected / shots, rel=0.075)
 
 
 def test_it_is_a_value_whose_name_tells_devices_apart():
@@ -70,6 +75,36 @@ def test_it_is_a_value_whose_name_tells_devices_apart():
         qnm.stim.SinterSampler(DEVICE, decoder="pymatching-correlated"),
     ]
     assert len({sampler.name for sampler in [SAMPLER, *others]}) == 4
+
+
+class ThroughFiles(sinter.Decoder):
+    def __init__(self, name="pymatching"):
+        self.name = name
+
+    def decode_via_files(self, **arguments):
+        sinter.BUILT_IN_DECODERS[self.name].decode_via_files(**arguments)
+
+
+def test_decoder_objects_share_a_name_only_if_they_are_alike():
+    def name(decoder):
+        return qnm.stim.SinterSampler(DEVICE, decoder=decoder).name
+
+    unpicklable = [ThroughFiles(lambda: 1), ThroughFiles(lambda: 2)]
+    decoders = [*sinter.BUILT_IN_DECODERS.values(), ThroughFiles(), ThroughFiles("vacuous")]
+    assert len({name(decoder) for decoder in decoders + unpicklable}) == len(decoders) + 2
+    sampler = qnm.stim.SinterSampler(DEVICE, decoder=ThroughFiles())
+    sampler.decoder.calls = 1
+    assert sampler.name == pickle.loads(pickle.dumps(sampler)).name == name(ThroughFiles())
+
+
+def test_a_decoder_that_only_reads_files():
+    task = sinter.Task(circuit=CODE)
+    compiled = qnm.stim.SinterSampler(DEVICE, decoder=ThroughFiles()).compiled_sampler_for_task(
+        task
+    )
+    assert compiled.sample(2000, seed=2).errors == counts(2000)[1] > 0
+    with pytest.raises(qnm.InputError, match="decode_via_files"):
+        qnm.stim.SinterSampler(DEVICE, decoder=sinter.Decoder()).compiled_sampler_for_task(task)
 
 
 def test_an_error_that_matching_cannot_see_is_refused():

@@ -1,9 +1,11 @@
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -215,6 +217,14 @@ def test_shot_memory_resumes_to_the_same_shots_and_apart_from_run_memory(path):
 def test_two_sweeps_cannot_share_a_file(path):
     with journal(path), pytest.raises(qnm.InputError, match="another sweep"):
         small_sweep(path=path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:This process")
+def test_workers_that_were_forked_during_a_sweep_do_not_keep_its_lock(path):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        small_sweep(path=path, executor=pool, max_shots=512)
+        assert small_sweep(path=path, executor=pool) == small_sweep()
 
 
 def test_files_add_up_and_other_rows_are_left_alone(path, tmp_path):

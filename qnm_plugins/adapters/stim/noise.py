@@ -2,6 +2,7 @@
 
 import stim
 
+from qnm_plugins.adapters.stim.guards import check_noise
 from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.adapters.stim.writing import write
 from qnm_plugins.circuits.placement import place_noise
@@ -22,4 +23,6 @@ def add_noise(circuit: stim.Circuit, device: Device, memory: str = "gate") -> st
             single-qubit gates and idles on a qubit, under which echoes work.
     """
     placed = place_noise(read(circuit), device, memory, open_layers=True)
-    return stim.Circuit(write(placed, engine_of(device)))
+    noisy = stim.Circuit(write(placed, engine_of(device)))
+    check_noise(circuit, noisy, device)
+    return noisy

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from qnm_plugins.adapters.stim.reading import Piece
+from qnm_plugins.adapters.stim.reading import NOISE_TAG, Piece
 from qnm_plugins.adapters.stim.text import block, line
 from qnm_plugins.channels.channel import Channel
 from qnm_plugins.circuits.program import Barrier, Error, Measure, Node, Operation, Repeat
@@ -83,7 +83,7 @@ class _Writer:
             head = self.heads.get(channel)
             if head is None:
                 p = channel.pauli_probabilities
-                head = line(f"PAULI_CHANNEL_{len(qubits)}", p, "") if p.any() else ""
+                head = line(f"PAULI_CHANNEL_{len(qubits)}[{NOISE_TAG}]", p, "") if p.any() else ""
                 self.heads[channel] = head
             grouped.setdefault(head, []).extend(qubits)
         return [f"{head} {' '.join(map(str, on))}" for head, on in grouped.items() if head]

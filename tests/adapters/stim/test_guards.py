@@ -128,7 +128,7 @@ def test_noiseless_instructions_take_no_time_and_turn_the_errors_before_them(mem
     assert rate == pytest.approx(expected, rel=0.04)
 
 
-@pytest.mark.parametrize("entry", ENTRIES)
+@pytest.mark.parametrize("entry", ["add_noise", "SinterSampler", "sweep"])
 def test_noisy_boundaries_are_pointed_out_and_noiseless_ones_are_not(entry):
     noisy, ideal = (stim.Circuit(BOUNDED.format(tag=tag)) for tag in ("", "[noiseless]"))
     assert "flip observable 0 and no detector" in said(ENTRIES[entry], noisy)

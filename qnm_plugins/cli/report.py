@@ -153,9 +153,7 @@ def _echo_bands(rows: Sequence[report.GateRow]) -> None:
     for index, (low, high) in enumerate(itertools.pairwise(report.BAND_EDGES)):
         shares = [row.band_shares[index] for row in rows]
         if max(shares) >= _LEAST_SHARE:
-            name = f"{report.hertz(low)} to {report.hertz(high)}"
-            name = f"above {report.hertz(low)}" if high == math.inf else name
-            lines.append([name, *(f"{share:.0%}" for share in shares)])
+            lines.append([report.band_name(low, high), *(f"{share:.0%}" for share in shares)])
     if not lines:
         return
     amplitude = [row.bands[1].sum() / (row.bands.sum() or 1) for row in rows]

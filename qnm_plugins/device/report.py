@@ -88,6 +88,10 @@ def hertz(frequency: float) -> str:
     return _prefixed(frequency, "Hz", {1e9: "G", 1e6: "M", 1e3: "k", 1.0: ""})
 
 
+def band_name(low: float, high: float) -> str:
+    return f"above {hertz(low)}" if high == math.inf else f"{hertz(low)} to {hertz(high)}"
+
+
 def _prefixed(value: float, unit: str, prefixes: dict[float, str]) -> str:
     size = next((size for size in prefixes if value >= 0.9995 * size), min(prefixes))
     return f"{value / size:.3g} {prefixes[size]}{unit}" if value else f"0 {unit}"

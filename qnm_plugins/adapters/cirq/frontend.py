@@ -6,10 +6,11 @@ from functools import partial
 import cirq
 import numpy as np
 
+from qnm_plugins.adapters.cirq.gates import with_integer_controls
 from qnm_plugins.adapters.cirq.qubits import QubitIndices
-from qnm_plugins.adapters.cirq.reading import loop_condition
 from qnm_plugins.adapters.cirq.readout import noisy_measurement, reported_bits
 from qnm_plugins.adapters.cirq.records import Records
+from qnm_plugins.adapters.cirq.subcircuits import one_pass
 from qnm_plugins.circuits.program import Branch, Measure, Operation
 from qnm_plugins.device.engine import Engine
 from qnm_plugins.engines.statevector import steps
@@ -43,7 +44,8 @@ class CirqFrontend:
         return _conditional(bodies, node.source)
 
     def _steps(self, operations: Iterable[cirq.Operation]) -> Steps:
-        return [step for operation in operations for step in self._steps_of(operation.untagged)]
+        bare = (with_integer_controls(operation.untagged) for operation in operations)
+        return [step for operation in bare for step in self._steps_of(operation)]
 
     def _steps_of(self, operation: cirq.Operation) -> Iterator[Step[Records]]:
         """An exact subcircuit comes here whole, so it can hold conditions and loops of its own."""
@@ -54,8 +56,8 @@ class CirqFrontend:
             body = self._steps([operation.without_classical_controls()])
             yield _conditional([body], tuple(operation.classical_controls))
         elif isinstance(operation, cirq.CircuitOperation) and operation.repeat_until is not None:
-            one_pass = operation.replace(repeat_until=None).mapped_circuit()
-            yield _loop(self._steps(one_pass.all_operations()), loop_condition(operation))
+            circuit, until = one_pass(operation)
+            yield _loop(self._steps(circuit.all_operations()), until)
         elif isinstance(gate, cirq.MeasurementGate):
             yield steps.Projection(qubits, partial(_record_bits, gate))
         elif gate is not None and (kraus := self._kraus(gate)) is not None:

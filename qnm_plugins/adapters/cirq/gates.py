@@ -15,7 +15,6 @@ _POWERS: dict[type, dict[float | None, str]] = {
     cirq.HPowGate: {1: "h", -1: "h", None: "u"},
     cirq.PhasedXPowGate: {None: "r"},
     cirq.CXPowGate: {1: "cx", -1: "cx", 0.5: "csx", None: "cu"},
-    cirq.CYPowGate: {1: "cy", -1: "cy", None: "cu"},
     cirq.CZPowGate: {1: "cz", -1: "cz", 0.5: "cs", -0.5: "csdg", None: "cp"},
     cirq.SwapPowGate: {1: "swap", -1: "swap", None: ""},
     cirq.ISwapPowGate: {1: "iswap", -1: "iswap", None: "xx_plus_yy"},
@@ -24,6 +23,8 @@ _POWERS: dict[type, dict[float | None, str]] = {
     cirq.YYPowGate: {None: "ryy"},
     cirq.ZZPowGate: {None: "rzz"},
 }
+if hasattr(cirq, "CYPowGate"):  # It came with Cirq 1.7.
+    _POWERS[cirq.CYPowGate] = {1: "cy", -1: "cy", None: "cu"}
 _ROTATIONS = {cirq.XPowGate: "rx", cirq.YPowGate: "ry", cirq.ZPowGate: "rz"}
 
 # Single-qubit Cliffords, by what they turn X and Z into.
@@ -100,7 +101,36 @@ def pieces(operation: cirq.Operation) -> Sequence[cirq.Operation] | None:
             *(h(c), cx(b, c), tdg(c), cx(a, c), t(c), cx(b, c), tdg(c), cx(a, c)),
             *(t(b), t(c), h(c), cx(a, b), t(a), tdg(b), cx(a, b)),
         ]
+    target = gate.sub_gate if isinstance(gate, cirq.ControlledGate) else gate
+    if gate is not None and isinstance(target, cirq.ThreeQubitDiagonalGate):
+        # Cirq's decomposition is another gate unless the qubits are neighbours, in this order.
+        line = cirq.LineQubit.range(len(qubits))
+        places = dict(zip(line, qubits, strict=True))
+        return [part.transform_qubits(places) for part in cirq.decompose_once(gate.on(*line))]
+    if isinstance(operation, cirq.ControlledOperation) and cirq.has_unitary(operation):
+        values = operation.control_values
+        if isinstance(values, cirq.SumOfProducts):
+            # Cirq splits few of these. The listed values exclude each other, so each gets a gate.
+            inner, controls = operation.sub_operation, operation.controls
+            return [cirq.ControlledOperation(controls, inner, each) for each in values.expand()]
     return cirq.decompose_once(operation, None)
+
+
+def with_integer_controls(operation: cirq.Operation) -> cirq.Operation:
+    """The same operation with 0 and 1 for the control values `False` and `True`.
+
+    Cirq's simulators read them so, but `cirq.unitary` uses them as a mask and gives another matrix.
+    """
+    bare = operation.untagged
+    if not isinstance(bare, cirq.ControlledOperation):
+        return operation
+    values = bare.control_values
+    if all(type(value) is int for group in values for value in group):
+        return operation
+    assert isinstance(values, cirq.ProductOfSums | cirq.SumOfProducts)
+    integers = type(values)([tuple(map(int, group)) for group in values])
+    mended = cirq.ControlledOperation(bare.controls, bare.sub_operation, integers)
+    return mended.with_tags(*operation.tags)
 
 
 def _is_composite(gate: cirq.Gate) -> bool:

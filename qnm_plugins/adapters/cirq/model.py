@@ -1,20 +1,20 @@
 """The noise model, and `add_noise`."""
 
 import dataclasses
-import math
-import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cirq
 
 from qnm_plugins.adapters.cirq.deferred import Layers, deferred_layers
+from qnm_plugins.adapters.cirq.misreading import with_misreadings
 from qnm_plugins.adapters.cirq.qubits import QubitIndices, checked_indices, number_qubits
 from qnm_plugins.adapters.cirq.reading import checked_circuit, read, refuse_noisy
+from qnm_plugins.adapters.cirq.subcircuits import check_nesting
+from qnm_plugins.adapters.cirq.unmeasured import fallback_for
 from qnm_plugins.adapters.cirq.writing import Writer
 from qnm_plugins.circuits.placement import place_noise
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.support.errors import InputError
 
 
 def noise_model(
@@ -23,7 +23,8 @@ def noise_model(
     """The device as a noise model, for Cirq's simulators and `cirq.Circuit.with_noise`.
 
     The model must see the whole circuit to time it, so `run` in Cirq's own simulators simulates
-    every repetition anew. `simulator` gives the same statistics far sooner.
+    every repetition anew. `simulator` gives the same statistics far sooner. Readout errors go into
+    the measurements' confusion maps, so for qsim use `add_noise`.
 
     Args:
         device: What the circuits run on.
@@ -31,6 +32,17 @@ def noise_model(
             each qubit's run of single-qubit gates and idles.
         qubit_indices: The device's index for every qubit. By default it is a `cirq.LineQubit`'s x.
             Other qubits need it if the device has settings for particular qubits or pairs.
+
+    Returns:
+        A `cirq.NoiseModel`, which can be compared and pickled.
+
+    Examples:
+        >>> import cirq, qnm_plugins as qnm
+        >>> model = qnm.cirq.noise_model(qnm.Device(pulse_time=1e-6, one_qubit_error=0.01))
+        >>> simulator = cirq.DensityMatrixSimulator(noise=model)
+        >>> state = simulator.simulate(cirq.Circuit(cirq.X(cirq.q(0)))).final_density_matrix
+        >>> print(f"{state[0, 0].real:.3f}")
+        0.010
     """
     return DeviceNoiseModel(device, memory, qubit_indices)
 
@@ -45,17 +57,30 @@ def add_noise(
     """A new circuit with the device's channels and readout errors, for a noiseless simulator.
 
     Subcircuits are unrolled, and gates on three or more qubits are decomposed. A circuit with
-    symbols gets its channels when they are resolved.
+    symbols gets its channels when they are resolved. If every measurement is the last operation on
+    its qubits, the readout errors are channels just before them, which qsim can run. So add all
+    operations first, and repeat only what `cirq.Circuit.with_noise` gives.
 
     Args:
         circuit: The ideal circuit. Noise channels that it holds are kept.
         device: What it runs on.
         memory: As in `noise_model`.
         qubit_indices: As in `noise_model`.
+
+    Returns:
+        The noisy circuit, in which each channel has the tags ``cirq.VirtualTag()`` and "qnm".
+
+    Examples:
+        >>> import cirq, qnm_plugins as qnm
+        >>> device = qnm.Device(pulse_time=1e-6, one_qubit_error=0.01)
+        >>> noisy = qnm.cirq.add_noise(cirq.Circuit(cirq.X(cirq.q(0))), device)
+        >>> [str(operation.gate) for operation in noisy.all_operations()]
+        ['X', 'Error(0.01)']
     """
     model = DeviceNoiseModel(device, memory, qubit_indices)
-    layers = model.noisy_moments(checked_circuit(circuit), sorted(circuit.all_qubits()))
-    return cirq.Circuit([moment for layer in layers for moment in layer], tags=circuit.tags)
+    layers = model.layers(checked_circuit(circuit).moments, sorted(circuit.all_qubits()))
+    moments = with_misreadings([moment for layer in layers for moment in layer])
+    return cirq.Circuit(moments, tags=circuit.tags)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,18 +116,25 @@ class DeviceNoiseModel(cirq.NoiseModel):
         key = (tuple(system_qubits), tuple(map(id, given)))
         latest = self._latest
         if latest is None or latest[0] != key:
-            latest = self._latest = key, given, self._layers(given, system_qubits)
-        if _caller_skips_measurements():
-            return _readout_as_rotations(given, self._numbered(system_qubits), self._device)
+            check_nesting(given)
+            layers = self.layers(given, system_qubits)
+            if layers:
+                indices, engine = self._numbered(given, system_qubits), engine_of(self._device)
+                layers[-1] += fallback_for(given, lambda q: engine.qubit(indices[q]).readout_flips)
+            latest = self._latest = key, given, layers
         return [list(layer) for layer in latest[2]]
 
-    def _numbered(self, qubits: Iterable[cirq.Qid]) -> dict[cirq.Qid, int]:
+    def _numbered(
+        self, moments: Sequence[cirq.Moment], system_qubits: Sequence[cirq.Qid]
+    ) -> dict[cirq.Qid, int]:
+        qubits = set(system_qubits).union(*(moment.qubits for moment in moments))
         return number_qubits(qubits, self._device, self._indices)
 
-    def _layers(self, moments: Sequence[cirq.Moment], system_qubits: Sequence[cirq.Qid]) -> Layers:
+    def layers(self, moments: Sequence[cirq.Moment], system_qubits: Sequence[cirq.Qid]) -> Layers:
+        """As `noisy_moments`, for a simulator that runs all that it is given."""
         if not moments:
             return []
-        indices = self._numbered(set(system_qubits).union(*(moment.qubits for moment in moments)))
+        indices = self._numbered(moments, system_qubits)
         place = _Placement(self._device, self._memory)
         if not any(map(cirq.is_parameterized, moments)):
             return place(moments, indices)
@@ -126,28 +158,3 @@ class DeviceNoiseModel(cirq.NoiseModel):
     def __repr__(self) -> str:
         indices = "" if self._indices is None else f", qubit_indices={self._indices!r}"
         return f"qnm_plugins.cirq.noise_model({self._device!r}, memory={self._memory!r}{indices})"
-
-
-def _caller_skips_measurements() -> bool:
-    """Whether a Cirq simulator is about to sample a circuit that holds only measurements.
-
-    It then samples the state with the ideal measurements, whatever the model returns, and only its
-    own argument tells that case from `with_noise` or `simulate`.
-    """
-    return bool(sys._getframe(2).f_locals.get("all_measurements_are_terminal"))
-
-
-def _readout_as_rotations(
-    moments: Sequence[cirq.Moment], indices: QubitIndices, device: Device
-) -> Layers:
-    """Rotations of |0⟩ that give ideal measurements the device's P(1|0)."""
-    rotations: dict[cirq.Qid, cirq.Operation] = {}
-    for qubit in (qubit for moment in moments for qubit in moment.qubits):
-        flip = engine_of(device).qubit(indices[qubit]).readout_flips[0]
-        if flip and qubit in rotations:
-            raise InputError(
-                "Cirq's simulators leave out readout errors when a circuit only measures, and "
-                f"measures {qubit!r} twice. Use qnm.cirq.simulator or qnm.cirq.add_noise."
-            )
-        rotations[qubit] = cirq.ry(2 * math.asin(math.sqrt(flip))).on(qubit)
-    return [[cirq.Moment(rotations.values())]]

@@ -5,9 +5,12 @@ from collections.abc import Iterable, Sequence
 import cirq
 import numpy as np
 
-from qnm_plugins.adapters.cirq.gates import neutral_gate, pieces
+from qnm_plugins.adapters.cirq.conditions import intact
+from qnm_plugins.adapters.cirq.gates import neutral_gate, pieces, with_integer_controls
 from qnm_plugins.adapters.cirq.qubits import QubitIndices
 from qnm_plugins.adapters.cirq.readout import NoisyMeasurement
+from qnm_plugins.adapters.cirq.subcircuits import check_nesting, one_pass, unrolled
+from qnm_plugins.circuits.nesting import check_depth
 from qnm_plugins.circuits.program import (
     Barrier,
     Branch,
@@ -25,11 +28,12 @@ from qnm_plugins.support.errors import InputError
 # On every channel that this package places.
 NOISE_TAG = "qnm"
 _VIRTUAL = cirq.VirtualTag()
-_MOST_UNROLLED = 2_000_000
 
 
 def checked_circuit(circuit: object) -> cirq.AbstractCircuit:
-    return instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
+    checked = instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
+    check_nesting(checked)
+    return checked
 
 
 def refuse_noisy(operation: cirq.Operation) -> None:
@@ -46,7 +50,7 @@ def read(moments: Iterable[cirq.Moment], indices: QubitIndices) -> list[Node]:
     Subcircuits are unrolled, and their moments end in barriers on their own qubits. A branch's
     source is its conditions: those of a controlled operation, or the one that ends a loop.
     """
-    return _Reader(indices).layers(moments, None)
+    return _Reader(indices).layers(moments, None, 0)
 
 
 class _Reader:
@@ -55,17 +59,20 @@ class _Reader:
         # By identity, since X**2.5 == X**0.5. Each entry keeps its gate alive.
         self.gates: dict[int, tuple[Gate | None, cirq.Gate]] = {}
 
-    def layers(self, moments: Iterable[cirq.Moment], qubits: tuple[int, ...] | None) -> list[Node]:
+    def layers(
+        self, moments: Iterable[cirq.Moment], qubits: tuple[int, ...] | None, depth: int
+    ) -> list[Node]:
         nodes: list[Node] = []
         for moment in _rejoined(moments):
             # A loop of unknown length holds up every qubit, so the rest of its moment goes first.
             for operation in sorted(moment.operations, key=_is_open_loop):
-                nodes += self.nodes(operation)
+                nodes += self.nodes(operation, depth)
             nodes.append(Barrier(qubits))
         return nodes
 
-    def nodes(self, operation: cirq.Operation) -> list[Node]:
+    def nodes(self, operation: cirq.Operation, depth: int) -> list[Node]:
         refuse_noisy(operation)
+        operation = with_integer_controls(operation)
         bare = operation.untagged
         if isinstance(bare.gate, cirq.GlobalPhaseGate):
             # It means nothing in a noisy circuit, and Cirq's density-matrix simulator fails on it.
@@ -79,18 +86,21 @@ class _Reader:
             ) from None
         if isinstance(bare, cirq.ClassicallyControlledOperation):
             inner = bare.without_classical_controls().with_tags(*operation.tags)
-            conditions = tuple(sorted(bare.classical_controls, key=str))
+            conditions = tuple(sorted(map(intact, bare.classical_controls), key=str))
             reads = tuple(cirq.control_keys(bare))
-            return [Branch([self.nodes(inner), []], qubits, conditions, reads)]
+            return [Branch([self.nodes(inner, depth), []], qubits, conditions, reads)]
         if isinstance(bare, cirq.CircuitOperation):
-            return self.subcircuit(bare, qubits, _VIRTUAL in operation.tags)
+            return self.subcircuit(bare, qubits, _VIRTUAL in operation.tags, depth + 1)
         action = self.action(operation) if qubits else Mark()
         if action is not None:
             keys = () if type(action) is Gate else tuple(cirq.measurement_key_objs(operation))
             return [Operation(action, qubits, operation, writes=keys)]
         parts = pieces(bare)
         if parts is not None:
-            return [node for part in parts for node in self.nodes(part.with_tags(*operation.tags))]
+            # A gate's decomposition can hold the gate itself.
+            check_depth(depth)
+            tagged = (part.with_tags(*operation.tags) for part in parts)
+            return [node for part in tagged for node in self.nodes(part, depth + 1)]
         raise InputError(
             f"The device cannot play {operation!r}: it is not a one- or two-qubit unitary, a "
             "measurement, a reset, a wait or a noise channel, and it has no decomposition. "
@@ -119,25 +129,27 @@ class _Reader:
         return played
 
     def subcircuit(
-        self, operation: cirq.CircuitOperation, qubits: tuple[int, ...], virtual: bool
+        self, operation: cirq.CircuitOperation, qubits: tuple[int, ...], virtual: bool, depth: int
     ) -> list[Node]:
         if virtual:
-            return [Operation(Mark(flush=True), qubits, operation.with_tags(_VIRTUAL))]
-        if operation.repeat_until is not None:
-            body = self.layers(operation.replace(repeat_until=None).mapped_circuit(), qubits)
-            return [Branch([body], tuple(self.indices.values()), (loop_condition(operation),))]
-        if _unrolled_size(operation) > _MOST_UNROLLED:
-            raise InputError(
-                f"A subcircuit unrolls to {_unrolled_size(operation):,} operations, and at most "
-                f"{_MOST_UNROLLED:,} are taken. Lower its repetitions, or use qnm.stim.add_noise."
-            )
-        return self.layers(operation.mapped_circuit(), qubits)
+            return [Operation(Mark(flush=True), qubits, _phaseless(operation).with_tags(_VIRTUAL))]
+        if operation.repeat_until is None:
+            return self.layers(unrolled(operation), qubits, depth)
+        body, until = one_pass(operation)
+        return [Branch([self.layers(body, qubits, depth)], tuple(self.indices.values()), (until,))]
 
 
-def loop_condition(loop: cirq.CircuitOperation) -> cirq.Condition:
-    """`repeat_until` under the keys that the loop's mapped circuit writes."""
-    assert loop._mapped_repeat_until is not None
-    return loop._mapped_repeat_until
+def _phaseless(operation: cirq.Operation) -> cirq.Operation:
+    """A subcircuit without its global phases, on which Cirq's density-matrix simulator fails."""
+    bare = operation.untagged
+    if not isinstance(bare, cirq.CircuitOperation):
+        return operation
+    moments = (
+        [_phaseless(op) for op in moment if not isinstance(op.gate, cirq.GlobalPhaseGate)]
+        for moment in bare.circuit
+    )
+    circuit = cirq.FrozenCircuit.from_moments(*map(cirq.Moment, moments))
+    return bare.replace(circuit=circuit).with_tags(*operation.tags)
 
 
 def _rejoined(moments: Iterable[cirq.Moment]) -> list[cirq.Moment]:
@@ -157,14 +169,6 @@ def _rejoined(moments: Iterable[cirq.Moment]) -> list[cirq.Moment]:
 def _is_open_loop(operation: cirq.Operation) -> bool:
     bare = operation.untagged
     return isinstance(bare, cirq.CircuitOperation) and bare.repeat_until is not None
-
-
-def _unrolled_size(operation: cirq.Operation) -> int:
-    bare = operation.untagged
-    if not isinstance(bare, cirq.CircuitOperation):
-        return 1
-    count = abs(int(bare.repetitions)) if isinstance(bare.repetitions, int | np.integer) else 1
-    return count * sum(map(_unrolled_size, bare.circuit.all_operations()))
 
 
 def _is_noise(operation: cirq.Operation) -> bool:

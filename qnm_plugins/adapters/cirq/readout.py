@@ -12,11 +12,16 @@ from qnm_plugins.adapters.cirq.stored import Stored
 from qnm_plugins.circuits.program import Measure, Operation
 from qnm_plugins.device.engine import Engine
 from qnm_plugins.device.settings import parity_flip
-from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.checks import FloatArray, probability
 from qnm_plugins.support.errors import InputError
 
 # P(1|0) and P(0|1).
 ReadoutError = tuple[float, float]
+
+
+def checked_error(stored: Sequence[float]) -> ReadoutError:
+    """A readout error that was read from JSON."""
+    return probability("P(1|0)", stored[0]), probability("P(0|1)", stored[1])
 
 
 class NoisyMeasurement(Stored, cirq.MeasurementGate):

@@ -105,7 +105,7 @@ def pieces(operation: cirq.Operation) -> Sequence[cirq.Operation] | None:
     if gate is not None and isinstance(target, cirq.ThreeQubitDiagonalGate):
         # Cirq's decomposition is another gate unless the qubits are neighbours, in this order.
         line = cirq.LineQubit.range(len(qubits))
-        places = dict(zip(line, qubits, strict=True))
+        places = dict[cirq.Qid, cirq.Qid](zip(line, qubits, strict=True))
         return [part.transform_qubits(places) for part in cirq.decompose_once(gate.on(*line))]
     if isinstance(operation, cirq.ControlledOperation) and cirq.has_unitary(operation):
         values = operation.control_values

@@ -33,12 +33,13 @@ class Misreading(Stored, cirq.Gate):
 
     def _kraus_(self) -> Sequence[FloatArray]:
         up, down = self.error
-        return list(np.sqrt([[[1 - up, 0], [0, 1 - down]], [[0, 0], [up, 0]], [[0, down], [0, 0]]]))
+        squares = np.array([[[1 - up, 0], [0, 1 - down]], [[0, 0], [up, 0]], [[0, down], [0, 0]]])
+        return list(np.sqrt(squares))
 
     def _act_on_(self, sim_state: cirq.SimulationStateBase, qubits: Sequence[cirq.Qid]) -> bool:
         if not isinstance(sim_state, cirq.SimulationState):
             return NotImplemented
-        measured = sim_state.classical_data.measured_qubits.values()
+        measured = getattr(sim_state.classical_data, "measured_qubits", {}).values()
         if any(qubits[0] in group for groups in measured for group in groups):
             warn_accuracy(
                 "A circuit from qnm.cirq.add_noise runs after an earlier measurement of its qubit, "
@@ -82,8 +83,8 @@ class ClosingMeasurement(NoisyMeasurement):
     def with_key(self, key: str | cirq.MeasurementKey) -> "ClosingMeasurement":
         return ClosingMeasurement(super().with_key(key), self.errors)
 
-    def _stim_conversion_(self, **arguments: Any) -> None:
-        with_readout_errors(self, self.errors)._stim_conversion_(**arguments)
+    def _stim_conversion_(self, *arguments: Any, **named: Any) -> None:
+        with_readout_errors(self, self.errors)._stim_conversion_(*arguments, **named)
 
     def _fields(self) -> dict[str, Any]:
         return {**super()._fields(), "errors": self.errors}

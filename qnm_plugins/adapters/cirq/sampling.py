@@ -1,6 +1,6 @@
 """What the samplers of all three memories share: batches, seeds and expectation values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import cirq
@@ -23,7 +23,7 @@ from qnm_plugins.engines.statevector.placement import place_trajectories
 from qnm_plugins.engines.statevector.steps import Shots
 from qnm_plugins.support.checks import FloatArray, invalid, read_only, whole
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+from qnm_plugins.support.seeds import Seed, Streams
 
 
 class Prepared(NamedTuple):
@@ -46,13 +46,13 @@ class BatchSampler(cirq.SimulatesSamples):
         repetition_period: float | None = None,
     ) -> None:
         self._device, self._engine = device, engine_of(device)
-        self._memory, self._root, self._period = memory, root_seed(seed), repetition_period
+        self._memory, self._streams, self._period = memory, Streams(seed), repetition_period
         self._indices = checked_indices(qubit_indices)
-        self._runs = 0
 
-    def _next_seed(self) -> np.random.SeedSequence:
-        self._runs += 1
-        return child_seed(self._root, self._runs)
+    def run_sweep_iter(
+        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
+    ) -> Iterator[cirq.Result]:
+        return super().run_sweep_iter(checked_circuit(program), params, repetitions)
 
     def _prepared(self, circuit: cirq.AbstractCircuit) -> Prepared:
         indices = number_qubits(circuit.all_qubits(), self._device, self._indices)
@@ -73,7 +73,7 @@ class BatchSampler(cirq.SimulatesSamples):
         return self._records(self._prepared(resolved), shots)
 
     def _records(self, prepared: Prepared, shots: int) -> dict[str, Bits]:
-        batches = prepared.interpreter.run(shots, self._next_seed())
+        batches = prepared.interpreter.run(shots, self._streams.next())
         return joined([batch.memory.arrays() for batch in batches])
 
     def estimate(
@@ -114,7 +114,7 @@ class BatchSampler(cirq.SimulatesSamples):
         for resolver in cirq.to_resolvers(params):
             prepared = self._prepared(cirq.Circuit(*_resolved(circuit, resolver), end))
             average = RunningMean()
-            for batch in prepared.interpreter.run(shots, self._next_seed()):
+            for batch in prepared.interpreter.run(shots, self._streams.next()):
                 average.add(_shot_values(batch, sums, prepared.indices).T)
             points.append((average.mean, average.standard_error))
         table = read_only(np.array(points).reshape(len(points), 2, len(sums)))

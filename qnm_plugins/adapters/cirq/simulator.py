@@ -1,13 +1,14 @@
 """`simulator`, and what it returns for the memories "gate" and "run"."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import cirq
 import numpy as np
 
 from qnm_plugins.adapters.cirq.model import DeviceNoiseModel
 from qnm_plugins.adapters.cirq.qubits import QubitIndices
+from qnm_plugins.adapters.cirq.reading import checked_circuit
 from qnm_plugins.adapters.cirq.readout import reported_bits
 from qnm_plugins.adapters.cirq.records import Bits, Records
 from qnm_plugins.adapters.cirq.sampling import BatchSampler, Prepared
@@ -40,10 +41,21 @@ def simulator(
         device: What the circuits run on.
         memory: "gate" or "run" as in `noise_model`, or "shot" for one trajectory of the noise
             through each whole shot.
-        seed: Fixes the results of the sampler's successive calls.
+        seed: Fixes the results of the sampler's successive calls, and those of its successive
+            copies and pickles. Each of them is new.
         repetition_period: With "shot", the seconds from the start of one shot to the next, over
             which slow noise drifts. By default shots are independent.
         qubit_indices: As in `noise_model`.
+
+    Returns:
+        The sampler, which also has `estimate` for expectation values.
+
+    Examples:
+        >>> import cirq, qnm_plugins as qnm
+        >>> sampler = qnm.cirq.simulator(qnm.Device(pulse_time=1e-6, readout_error=0.1), seed=1)
+        >>> circuit = cirq.Circuit(cirq.X(cirq.q(0)), cirq.measure(cirq.q(0), key="m"))
+        >>> print(f"{sampler.run(circuit, repetitions=10_000).data['m'].mean():.1f}")
+        0.9
     """
     if one_of("memory", memory, MEMORIES) == "shot":
         if repetition_period is not None:
@@ -64,11 +76,33 @@ class ChannelSimulator(BatchSampler, cirq.DensityMatrixSimulator):
         self, device: Device, memory: str, seed: Seed, indices: QubitIndices | None
     ) -> None:
         super().__init__(device, memory, seed, indices)
-        model, rng = (
+        model, self._rng = (
             DeviceNoiseModel(device, memory, indices),
-            _legacy_rng(child_seed(self._root, 0)),
+            _legacy_rng(self._streams.root),
         )
-        cirq.DensityMatrixSimulator.__init__(self, dtype=np.complex128, noise=model, seed=rng)
+        cirq.DensityMatrixSimulator.__init__(self, dtype=np.complex128, noise=model, seed=self._rng)
+
+    def simulate_sweep_iter(
+        self,
+        program: cirq.AbstractCircuit,
+        params: cirq.Sweepable,
+        qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
+        initial_state: object = None,
+    ) -> Iterator[cirq.DensityMatrixTrialResult]:
+        circuit = checked_circuit(program)
+        return super().simulate_sweep_iter(circuit, params, qubit_order, initial_state)
+
+    def simulate_moment_steps(
+        self,
+        circuit: cirq.AbstractCircuit,
+        param_resolver: cirq.ParamResolverOrSimilarType = None,
+        qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
+        initial_state: object = None,
+    ) -> Iterator[cirq.DensityMatrixStepResult]:
+        # Every simulation comes through here. Cirq's generator would be the same in each copy.
+        self._rng.set_state(_legacy_rng(self._streams.next()).get_state(legacy=False))
+        checked = checked_circuit(circuit)
+        return super().simulate_moment_steps(checked, param_resolver, qubit_order, initial_state)
 
     def _records(self, prepared: Prepared, shots: int) -> dict[str, Bits]:
         indices, placed, widest = prepared.indices, prepared.channels, prepared.interpreter.widest
@@ -76,7 +110,7 @@ class ChannelSimulator(BatchSampler, cirq.DensityMatrixSimulator):
         if not is_narrow or not _measures_only_at_the_end(placed):
             return super()._records(prepared, shots)
         operations = list(Writer(self._engine, indices).operations(placed))
-        return _sample_density_matrix(operations, list(indices), shots, self._next_seed())
+        return _sample_density_matrix(operations, list(indices), shots, self._streams.next())
 
 
 def _legacy_rng(seed: np.random.SeedSequence) -> np.random.RandomState:

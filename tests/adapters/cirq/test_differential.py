@@ -154,5 +154,5 @@ def test_a_condition_that_cirq_would_change_in_a_subcircuit_is_refused(as_loop):
     else:
         feedback = cirq.X(C).with_classical_controls(condition)
         block = cirq.CircuitOperation(cirq.FrozenCircuit(measure, feedback))
-    with pytest.raises(qnm.InputError, match="m & 1.*sympy"):
+    with pytest.raises(qnm.InputError, match=r"m & 1.*sympy"):
         qnm.cirq.add_noise(cirq.Circuit(block), QUIET)

@@ -19,7 +19,8 @@ MODEL = qnm.cirq.noise_model(MISREADS)
 def test_closing_measurements_misread(simulator, shots):
     ideal = cirq.Circuit(cirq.X(A), cirq.measure(B, A, key="m", invert_mask=(True,)))
     noisy = qnm.cirq.add_noise(ideal, MISREADS)
-    assert (stored := cirq.read_json(json_text=cirq.to_json(noisy))) == noisy
+    stored = cirq.read_json(json_text=cirq.to_json(noisy))
+    assert stored == noisy
     bits = simulator(seed=1).run(stored, repetitions=shots).measurements["m"]
     assert_rate(bits[:, 0], 0.9)
     assert_rate(bits[:, 1], 0.7)

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from qnm_plugins.noise.source import Draw, GaussianSource, Grid, Source, cholesky_factor
 from qnm_plugins.spectra.models import Lorentzian, OrnsteinUhlenbeck, Telegraph
 from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.kernels import kernel
 
 # A run under a repetition period may have 2**_RUN_BITS shots.
 _RUN_BITS = 48
@@ -93,7 +93,7 @@ def _update(rates: Any) -> tuple[Any, Any]:
     return step[:, :, 0] @ to_moment.T, covariance
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _follow(carried: Any, fresh: Any, kinds: Any, normals: Any, out: Any) -> None:
     cells, size = len(kinds), carried.shape[1]
     value = normals[0].copy()
@@ -137,7 +137,7 @@ class Jumps(Source):
         out[0] += self._spectrum.amplitude * paths
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _jump(
     rng: Any, rate: float, times: Any, starts: Any, ends: Any, gap_memory: float, out: Any
 ) -> None:
@@ -165,7 +165,7 @@ def _jump(
                 break
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _signs_of_run(key: Any, jumps_per_shot: float, first: int, count: int) -> Any:
     """The sign at the start of each shot, by bisecting the run, so any shot is reached at once."""
     signs = np.empty(count)
@@ -186,7 +186,7 @@ def _signs_of_run(key: Any, jumps_per_shot: float, first: int, count: int) -> An
     return signs
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _uniform(key: Any, counter: int) -> float:
     """Output number `counter` of the SplitMix64 generator, in [0, 1)."""
     z = key + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)

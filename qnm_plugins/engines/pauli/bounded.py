@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from qnm_plugins.engines.pauli.processes import Layout
 from qnm_plugins.noise.lines import wave_integrals
 from qnm_plugins.noise.source import Grid
 from qnm_plugins.spectra.models import Telegraph, Tone
 from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.kernels import kernel
 
 # A telegraph that jumps more often in a shot is not drawn this way, as its jumps are kept.
 _MOST_JUMPS = 100_000
@@ -105,7 +105,7 @@ def joined(laws: Sequence[tuple[Bounded, Sequence[int]]]) -> BoundedTables:
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def add_bounded(
     rng: Any, tables: BoundedTables, wanted: Any, latest: Any, theta: Any, jumps: Any
 ) -> None:
@@ -138,7 +138,7 @@ def add_bounded(
                 entry = wanted[entry, 2]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _along(spans: Any, first: int, end: int, jumps: Any, count: int) -> float:
     """∫β·x over some spans, for an x that starts at 1 and changes sign at each of `count` jumps."""
     total, passed = 0.0, 0

@@ -10,10 +10,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from qnm_plugins.channels.paulis import pauli_basis
 from qnm_plugins.engines.pauli.bounded import BoundedTables, add_bounded
+from qnm_plugins.support.kernels import kernel
 
 # With this hazard a site is all but certain to be a candidate: 1 − exp(−40) rounds to 1.
 _CERTAIN = 40.0
@@ -103,7 +103,7 @@ def draw_errors(rng: Any, tables: Tables, drawn: Any, most_reads: int, out: Any)
     _thin(rng, tables, drawn, hazards, counts, sizes, scratch, out)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _fill_hazards(tables: Tables, drawn: Any, along: Any, hazards: Any) -> None:
     """By group and lane, an h for which 1 − exp(−h) bounds the probability of an error."""
     lanes = len(along)
@@ -124,7 +124,7 @@ def _fill_hazards(tables: Tables, drawn: Any, along: Any, hazards: Any) -> None:
             row[lane] = min(_CERTAIN, bound / max(1 - bound, 1e-3))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _thin(
     rng: Any,
     tables: Tables,
@@ -185,7 +185,7 @@ def _thin(
                     break
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _add_gaussian(rng: Any, tables: Tables, scratch: _Scratch) -> None:
     """Draws each process's wanted values, by the Cholesky factor of their covariance."""
     _, theta, wanted, latest, factor, rows, normals, inverses, _, _, _ = scratch
@@ -219,7 +219,7 @@ def _add_gaussian(rng: Any, tables: Tables, scratch: _Scratch) -> None:
             entry = wanted[entry, 2]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _run_chances(theta: Any, chances: Any) -> None:
     """The twirl of the product of the pieces' rotations, which are multiplied as quaternions."""
     w, x, y, z = 1.0, 0.0, 0.0, 0.0
@@ -237,7 +237,7 @@ def _run_chances(theta: Any, chances: Any) -> None:
     chances[1], chances[2], chances[3] = x * x, y * y, z * z
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _pair_chances(theta: Any, work: Any, chances: Any) -> None:
     """The twirl of exp(−i·θ·P/2), by a Taylor series for a part of θ that is then squared."""
     generator, square, inner, total, spare = work[0], work[1], work[2], work[3], work[4]
@@ -271,7 +271,7 @@ def _pair_chances(theta: Any, work: Any, chances: Any) -> None:
         chances[pauli] = (trace.real**2 + trace.imag**2) / 16
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _multiply(a: Any, b: Any, out: Any) -> None:
     for i in range(4):
         for j in range(4):
@@ -280,7 +280,7 @@ def _multiply(a: Any, b: Any, out: Any) -> None:
             )
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _flip(tables: Tables, site: int, pauli: int, bits: Any) -> None:
     for part in range(4):
         letter = pauli >> (part & 2) & 3

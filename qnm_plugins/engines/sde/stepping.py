@@ -5,13 +5,13 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from qnm_plugins.noise.density import density_of
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum
 from qnm_plugins.spectra.models import QuasiStatic, Tone
 from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.kernels import kernel
 
 SCHEMES = ("rotations", "heun")
 # The most that the control, and the noise (rms), may turn a qubit in one step, in radians.
@@ -104,7 +104,7 @@ def _distinct(widths: FloatArray) -> tuple[FloatArray, Any]:
     return distinct.astype(float), index
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _summed(f: Any, variance: Any, spans: Any, widths: Any, kind: int) -> Any:
     totals = np.zeros(len(widths))
     for k, width in enumerate(widths):

@@ -8,11 +8,11 @@ there is within 4μ of the least.
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from qnm_plugins.experiments.tomography.likelihood import DIRECTIONS, Model
 from qnm_plugins.support.checks import ComplexArray, FloatArray
+from qnm_plugins.support.kernels import kernel
 
 _LAST_BARRIER = 1e-5
 _BARRIER_STEP = 0.05
@@ -42,7 +42,7 @@ def maximise(
     return thetas, np.maximum(2 * costs, 0)
 
 
-@njit(cache=True)
+@kernel()
 def cost(outcomes: FloatArray, offset: FloatArray, design: FloatArray, theta: FloatArray) -> float:
     """Half the deviance, or infinity if an observed outcome is impossible."""
     total = 0.0
@@ -58,7 +58,7 @@ def cost(outcomes: FloatArray, offset: FloatArray, design: FloatArray, theta: Fl
     return total
 
 
-@njit(cache=True)
+@kernel()
 def _minimise_rows(
     rows: FloatArray, offset: FloatArray, design: FloatArray, thetas: FloatArray, held: int
 ) -> FloatArray:
@@ -69,7 +69,7 @@ def _minimise_rows(
     return costs
 
 
-@njit(cache=True)
+@kernel()
 def _minimise(
     outcomes: FloatArray, offset: FloatArray, design: FloatArray, theta: FloatArray, held: int
 ) -> None:
@@ -110,7 +110,7 @@ def _minimise(
             barrier = max(barrier * _BARRIER_STEP, _LAST_BARRIER)
 
 
-@njit(cache=True)
+@kernel()
 def _factorise(theta: FloatArray, factor: ComplexArray) -> float:
     """Writes the Cholesky factor of χ, and returns log det χ, or −∞ if χ is not positive."""
     determinant = 1.0
@@ -131,7 +131,7 @@ def _factorise(theta: FloatArray, factor: ComplexArray) -> float:
     return math.log(determinant)
 
 
-@njit(cache=True)
+@kernel()
 def _scale_directions(factor: ComplexArray, scaled: NDArray[np.complex128]) -> None:
     """Writes the lower half of L⁻¹·B·L⁻† for each direction B, and leaves L⁻¹ in `factor`."""
     for a in range(4):
@@ -153,7 +153,7 @@ def _scale_directions(factor: ComplexArray, scaled: NDArray[np.complex128]) -> N
                             scaled[i, a, b] += left * factor[b, d].conjugate()
 
 
-@njit(cache=True)
+@kernel()
 def _derivatives(
     outcomes: FloatArray,
     offset: FloatArray,
@@ -195,7 +195,7 @@ def _derivatives(
                 hessian[i, j] += bend * design[k, i] * design[k, j]
 
 
-@njit(cache=True)
+@kernel()
 def _newton_step(hessian: FloatArray, gradient: FloatArray, held: int, step: FloatArray) -> float:
     """Solves for the coordinates from `held` on, and returns the squared Newton decrement."""
     size, decrement = len(step), 0.0

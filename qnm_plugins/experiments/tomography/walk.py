@@ -13,11 +13,11 @@ channels would instead grow as ε^9.5 and push every small error up.
 import math
 
 import numpy as np
-from numba import njit
 
 from qnm_plugins.experiments.tomography.likelihood import DIRECTIONS
 from qnm_plugins.experiments.tomography.optimiser import cost
 from qnm_plugins.support.checks import ComplexArray, FloatArray
+from qnm_plugins.support.kernels import kernel
 
 # Row i takes a flattened χ − diag(1, 0, 0, 0) to its coordinate θ_i.
 _DUAL = np.ascontiguousarray(np.linalg.pinv(DIRECTIONS.reshape(12, 16).T))
@@ -35,7 +35,7 @@ GROUPS = np.array(
 )
 
 
-@njit(cache=True)
+@kernel()
 def walk(
     outcomes: FloatArray,
     offset: FloatArray,
@@ -92,7 +92,7 @@ def walk(
     return points, thetas, accepted
 
 
-@njit(cache=True)
+@kernel()
 def _locate(
     x: FloatArray, frame: ComplexArray, root: ComplexArray, chi: ComplexArray, theta: FloatArray
 ) -> None:
@@ -129,7 +129,7 @@ def _locate(
         theta[i] = total / (1 + rest)
 
 
-@njit(cache=True)
+@kernel()
 def _log_prior(x: FloatArray, size: int) -> float:
     """The density of points, up to a constant.
 

@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-lowest lint bench
 
 demo: .venv/.run
 	$(BIN)/qnm demo
 
 test: .venv/.test
 	$(BIN)/python -m pytest -q -n 2
+
+test-lowest: $(LOWEST)/.test
+	$(LOWEST)/bin/python -m pytest -q -n 2
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -27,4 +31,10 @@ $(BIN)/python:
 
 .venv/.test .venv/.lint: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(LOWEST)/.test: pyproject.toml tests/lowest_bounds.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python tests/lowest_bounds.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test]"
 	touch $@

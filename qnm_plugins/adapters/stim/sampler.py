@@ -10,10 +10,10 @@ from qnm_plugins.device.device import Device
 from qnm_plugins.support.checks import invalid, whole
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
-from qnm_plugins.support.seeds import Seed, Streams
+from qnm_plugins.support.seeds import Seed, root_seed
 
 if TYPE_CHECKING:
-    from qnm_plugins.adapters.stim.shots import Packed, ShotModel
+    from qnm_plugins.adapters.stim.shots import ShotModel
 
 # Shots are unpacked in batches of about this many bits.
 _BATCH_BITS = 1 << 21
@@ -36,44 +36,23 @@ def detector_sampler(
     Args:
         circuit: Without the device's noise. Its loops are unrolled.
         device: What it runs on. Its `model` has no effect here.
-        seed: Fixes the shots, however they are divided among calls of ``sample``. A pickle or
-            a deep copy of the sampler gives other shots than the original, with or without it.
+        seed: Fixes the shots, however they are divided among calls of ``sample``.
         repetition_period: The seconds from the start of one shot to the next, over which slow
             noise drifts. Without it, shots are independent.
     """
     # Imported here, so that add_noise does not wait for numba.
     from qnm_plugins.adapters.stim.shots import ShotModel
 
-    streams = Streams(seed)
-    return DetectorSampler(ShotModel(circuit, device, repetition_period), streams)
-
-
-class ShotSource:
-    """A model's shots, one after another. A copy, as a pool makes for each task, has its own."""
-
-    def __init__(self, model: "ShotModel", streams: Streams) -> None:
-        self._model, self._streams = model, streams
-        self._root = streams.root
-        self._run = model.run(self._root)
-
-    def take(self, shots: int) -> tuple["Packed", "Packed"]:
-        """The packed detection events and observable flips of the next shots."""
-        # The root changes when a process forks.
-        if self._root is not self._streams.root:
-            self._root = self._streams.root
-            self._run = self._model.run(self._root)
-        return self._run.take(shots)
-
-    def __reduce__(self) -> tuple[type["ShotSource"], tuple["ShotModel", Streams]]:
-        return ShotSource, (self._model, self._streams)
+    root = root_seed(seed)
+    return DetectorSampler(ShotModel(circuit, device, repetition_period), root)
 
 
 class DetectorSampler:
     """What `detector_sampler` returns."""
 
-    def __init__(self, model: "ShotModel", streams: Streams) -> None:
+    def __init__(self, model: "ShotModel", root: np.random.SeedSequence) -> None:
         self._counts = model.detectors, model.observables
-        self._source = ShotSource(model, streams)
+        self._run = model.run(root)
 
     def sample(
         self,
@@ -111,7 +90,7 @@ class DetectorSampler:
         step = max(256, _BATCH_BITS // (detectors + observables + 64))
         with progress_bar(shots, "Sampling", unit=" shots") as bar:
             for first in range(0, shots, step):
-                packed = self._source.take(min(step, shots - first))
+                packed = self._run.take(min(step, shots - first))
                 for out, parts in ((events, order), (flips, [1])):
                     out[first : first + step] = self._joined(packed, parts, bit_packed)
                 bar.update(len(packed[0]))

@@ -6,10 +6,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qnm_plugins.channels.control import Control, Noise, QubitNoise, duration_of
-from qnm_plugins.channels.couplings import acting, couplings_of
+from qnm_plugins.channels.control import (
+    Control,
+    GateNoise,
+    Noise,
+    QubitNoise,
+    duration_of,
+    gate_models,
+)
+from qnm_plugins.channels.couplings import Coupling, acting, couplings_of
+from qnm_plugins.channels.incoherent import incoherent_components
 from qnm_plugins.channels.modes import modes_of
-from qnm_plugins.channels.toggling import components, frame_of, ordered_integral, power
+from qnm_plugins.channels.toggling import (
+    Components,
+    Frame,
+    components,
+    frame_of,
+    ordered_integral,
+    power,
+)
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.models import Lorentzian, QuasiStatic, Tone, White
 from qnm_plugins.spectra.piecewise import Piecewise, knots_of
@@ -23,6 +38,8 @@ NOISE_KINDS = (
     "shared_amplitude",
     "coupling_amplitude",
 )
+# The spectra that belong to a modelled entangler.
+GATE_NOISE_KINDS = ("entangler.dephasing", "entangler.amplitude", "entangler.mode_noise")
 
 
 def filter_function(control: Control, kind: str, frequencies: FloatArray) -> FloatArray:
@@ -34,37 +51,45 @@ def filter_function(control: Control, kind: str, frequencies: FloatArray) -> Flo
         return np.zeros_like(frequencies)
     frame = frame_of(control)
     size, unit = len(control[0].drives), White(1.0)
-    every_kind = Noise((QubitNoise(unit, unit),) * size, unit, unit, unit)
-    couplings = [
-        c.rates(frame.rates) for c in couplings_of(every_kind) if c.process.setting == kind
-    ]
-    if not couplings:
-        return np.zeros_like(frequencies)
-    total = power(components(frame, *couplings), 2 * np.pi * frequencies.ravel())
+    every_kind = Noise(
+        (QubitNoise(unit, unit),) * size, unit, unit, unit, GateNoise(unit, unit, unit)
+    )
+    total = np.zeros(frequencies.size)
+    for coupling in couplings_of(every_kind):
+        if coupling.process.setting == kind:
+            for parts in _error_components(control, frame, coupling):
+                total += power(parts, 2 * np.pi * frequencies.ravel())
     return total.reshape(frequencies.shape) * _per_trace(size) / 2
 
 
 def error_by_band(control: Control, noise: Noise, edges: Sequence[float]) -> FloatArray:
     """The first-order average gate error from between consecutive edges in Hz (0 and ∞ allowed).
 
-    The first row is that of dephasing and the second that of amplitude noise. Curves given by a
-    formula are tabulated for this, to about 1e-4. A cross-spectrum is left out.
+    The first row is that of frequency noise and the second that of amplitude noise. Curves given
+    by a formula are tabulated for this, to about 1e-4. A cross-spectrum is left out.
     """
     errors = np.zeros((2, len(edges) - 1))
     duration = duration_of(control)
     if not duration:
         return errors
     frame = frame_of(control)
-    for coupling, rates in acting(noise, frame.rates):
-        parts = components(frame, rates)
+    for coupling in acting(noise, frame.rates, gate_models(control)):
+        each = _error_components(control, frame, coupling)
         for index, (low, high) in enumerate(itertools.pairwise(edges)):
             for part in coupling.spectrum.parts:
                 band = _between(part, low, high)
                 if band is not None:
                     nodes, weights, white = modes_of(band, duration)
-                    trace = ordered_integral(parts, nodes, weights[0], white[0]).trace()
-                    errors[int(coupling.operator != "detuning"), index] += max(trace, 0)
+                    trace = sum(
+                        ordered_integral(p, nodes, weights[0], white[0]).trace() for p in each
+                    )
+                    errors[int(not coupling.is_frequency), index] += max(trace, 0)
     return errors * _per_trace(len(noise.qubits))
+
+
+def _error_components(control: Control, frame: Frame, coupling: Coupling) -> list[Components]:
+    """Those of the rotation and of what modelled gates add to it. Their errors add up."""
+    return [components(frame, coupling), *incoherent_components(control, coupling)]
 
 
 def _per_trace(num_qubits: int) -> float:

@@ -29,6 +29,7 @@ class Channel:
     """
 
     _deviation: FloatArray
+    _leakage: float = 0.0
 
     def __init__(self, ptm: ArrayLike) -> None:
         matrix = checks.real_array("ptm", ptm)
@@ -122,6 +123,15 @@ class Channel:
         d = 2**self.num_qubits
         return float(-self._deviation.trace()) / (d * (d + 1)) + 0.0
 
+    @property
+    def leakage(self) -> float:
+        """The probability, averaged over states, that a qubit left its two levels on the way.
+
+        The map already holds that qubit's return, maximally mixed, and channels are compared by
+        their maps alone. It is 0 unless a `Rydberg` gate was played.
+        """
+        return self._leakage
+
     @cached_property
     def is_pauli(self) -> bool:
         """Whether the channel equals its twirl, up to rounding."""
@@ -130,14 +140,15 @@ class Channel:
 
     def twirled(self) -> "Channel":
         """The Pauli channel with the same diagonal, and so the same average gate error."""
-        return from_deviation(np.diag(self._deviation.diagonal()))
+        return from_deviation(np.diag(self._deviation.diagonal()), self._leakage)
 
     def then(self, later: "Channel") -> "Channel":
         """This channel followed by `later`."""
         if not isinstance(later, Channel) or later.num_qubits != self.num_qubits:
             raise invalid("later", f"a channel on {self.num_qubits} qubit(s)", later)
         a, b = self._deviation, later._deviation
-        return from_deviation(a + b + b @ a)
+        leakage = self._leakage + later._leakage * (1 - self._leakage)
+        return from_deviation(a + b + b @ a, leakage)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Channel) and self._key == other._key
@@ -153,17 +164,20 @@ class Channel:
         raise AttributeError("A Channel is immutable; its methods return new channels.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_deviation, (self._deviation,)
+        return from_deviation, (self._deviation, self._leakage)
 
     def __repr__(self) -> str:
         qubits = "1 qubit" if self.num_qubits == 1 else "2 qubits"
-        return f"<Channel on {qubits}, average gate error {self.average_gate_error:.6g}>"
+        leakage = f", leakage {self._leakage:.6g}" if self._leakage else ""
+        return f"<Channel on {qubits}, average gate error {self.average_gate_error:.6g}{leakage}>"
 
 
-def from_deviation(deviation: FloatArray) -> Channel:
+def from_deviation(deviation: FloatArray, leakage: float = 0.0) -> Channel:
     """The channel whose transfer matrix is the identity plus `deviation`, which it takes over."""
     channel = object.__new__(Channel)
     object.__setattr__(channel, "_deviation", read_only(deviation))
+    if leakage:
+        object.__setattr__(channel, "_leakage", float(leakage))
     return channel
 
 
@@ -191,11 +205,11 @@ def matrix_expm1(generator: FloatArray) -> FloatArray:
 
 def conjugated(channel: Channel, ptm: FloatArray) -> Channel:
     """The same error, moved to after a further ideal gate whose transfer matrix is `ptm`."""
-    return from_deviation(ptm @ channel._deviation @ ptm.T)
+    return from_deviation(ptm @ channel._deviation @ ptm.T, channel._leakage)
 
 
-def depolarizing(num_qubits: int, average_gate_error: float) -> Channel:
+def depolarizing(num_qubits: int, average_gate_error: float, leakage: float = 0.0) -> Channel:
     d = 2**num_qubits
     diagonal = np.full(d * d, -average_gate_error * d / (d - 1))
     diagonal[0] = 0
-    return from_deviation(np.diag(diagonal))
+    return from_deviation(np.diag(diagonal), leakage)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qnm_plugins.channels.gates.model import GateModel, Piece
 from qnm_plugins.channels.paulis import pauli_basis
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum
@@ -27,12 +28,17 @@ class Segment(NamedTuple):
         drives: (x, y, z) for each qubit.
         turns: For each qubit, the angle of the Rz that follows.
         coupling: (xx, yy, zz).
+        zx: The rate of a further coupling ZX, with Z on the first qubit.
+        piece: If this is part of a gate on a larger space, which part. The coupling then only says
+            what the gate does to the qubits, and the gate's model says how noise enters.
     """
 
     duration: float
     drives: tuple[Vector, ...]
     turns: tuple[float, ...]
     coupling: Vector = OFF
+    zx: float = 0.0
+    piece: Piece | None = None
 
 
 Control = tuple[Segment, ...]
@@ -46,6 +52,15 @@ class QubitNoise(NamedTuple):
     cross: CrossSpectrum | None = None
 
 
+class GateNoise(NamedTuple):
+    """What a modelled gate brings: its laser's noise, its mode's, and its rate of jumps in 1/s."""
+
+    dephasing: Spectrum | None = None
+    amplitude: Spectrum | None = None
+    mode_noise: Spectrum | None = None
+    jump_rate: float = 0.0
+
+
 class Noise(NamedTuple):
     """Every process that acts on a `Control`. Apart from each `cross`, they are independent.
 
@@ -56,6 +71,7 @@ class Noise(NamedTuple):
     shared_dephasing: Spectrum | None = None
     shared_amplitude: Spectrum | None = None
     coupling: Spectrum | None = None
+    gate: GateNoise = GateNoise()
 
 
 def idle(duration: float, num_qubits: int = 1) -> Segment:
@@ -77,8 +93,15 @@ def duration_of(control: Iterable[Segment]) -> float:
     return math.fsum(segment.duration for segment in control)
 
 
+def gate_models(control: Iterable[Segment]) -> list[GateModel]:
+    """The gates on a larger space that the control plays, in order."""
+    return [s.piece.model for s in control if s.piece is not None and s.piece.number == 0]
+
+
 def is_driven(segment: Segment) -> bool:
     """Whether anything acts during the segment that does not commute with dephasing."""
+    if segment.zx or segment.piece is not None:
+        return True
     return any(x or y for x, y, _ in segment.drives) or any(segment.coupling[:2])
 
 
@@ -89,6 +112,7 @@ def pauli_rates(segment: Segment) -> FloatArray:
     rates = np.zeros(16)
     rates[[4, 8, 12]], rates[[1, 2, 3]] = segment.drives
     rates[[5, 10, 15]] = segment.coupling
+    rates[13] = segment.zx
     return rates
 
 

@@ -7,16 +7,20 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from qnm_plugins.channels.control import Noise
+from qnm_plugins.channels.gates.model import GateModel
+from qnm_plugins.channels.gates.response import noise_response
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum
 from qnm_plugins.support.checks import FloatArray
+
+OperatorName = Literal["detuning", "drive", "entangler", "laser_detuning", "laser_drive", "mode"]
 
 # A detuning of 1 Hz adds this rate about z, in rad/s.
 DETUNING_GAIN = -2 * math.pi
 
 # Where a qubit's X, Y and Z stand among the Pauli rates, by number of rates and qubit.
 _AXES = {(4, 0): (1, 2, 3), (16, 0): (4, 8, 12), (16, 1): (1, 2, 3)}
-_ENTANGLER_AXES = [5, 10, 15]
+_ENTANGLER_AXES = [5, 10, 13, 15]
 
 
 class Process(NamedTuple):
@@ -42,18 +46,23 @@ class Coupling(NamedTuple):
         process: The noise.
         component: Which of the process's spectra describes it.
         operator: Whether it detunes the qubits, or is relative noise of their drive or of the
-            entangler.
+            entangler. The other operators act on the larger space of a modelled gate alone.
         positions: The qubits of the control that feel it: 0 for the first, 1 for the second.
     """
 
     process: Process
     component: int
-    operator: Literal["detuning", "drive", "entangler"]
+    operator: OperatorName
     positions: tuple[int, ...]
 
     @property
     def spectrum(self) -> Spectrum:
         return self.process.spectra[self.component]
+
+    @property
+    def is_frequency(self) -> bool:
+        """Whether the noise is a frequency in Hz, and not a relative amplitude."""
+        return self.operator in ("detuning", "laser_detuning", "mode")
 
     def rates(self, ideal: FloatArray) -> FloatArray:
         """The Pauli rates by segment that one unit of the noise adds to these ideal ones."""
@@ -61,7 +70,7 @@ class Coupling(NamedTuple):
         axes = [_AXES[ideal.shape[1], position] for position in self.positions]
         if self.operator == "detuning":
             added[:, [z for _, _, z in axes]] = DETUNING_GAIN
-        else:
+        elif self.operator in ("drive", "entangler"):
             driven = [axis for x, y, _ in axes for axis in (x, y)]
             scaled = driven if self.operator == "drive" else _ENTANGLER_AXES
             added[:, scaled] = ideal[:, scaled]
@@ -86,21 +95,30 @@ def couplings_of(noise: Noise, qubits: Sequence[int] = (0, 1)) -> Iterator[Coupl
     if len(everyone) == 2:
         pair = frozenset(qubits)
         yield from _single(noise.coupling, "coupling_amplitude", pair, "entangler", everyone)
+        gate = noise.gate
+        yield from _single(
+            gate.dephasing, "entangler.dephasing", nobody, "laser_detuning", everyone
+        )
+        yield from _single(gate.amplitude, "entangler.amplitude", nobody, "laser_drive", everyone)
+        yield from _single(gate.mode_noise, "entangler.mode_noise", pair, "mode", everyone)
 
 
 def _single(
     spectrum: Spectrum | None,
     setting: str,
     owners: frozenset[int],
-    operator: Literal["detuning", "drive", "entangler"],
+    operator: OperatorName,
     positions: tuple[int, ...],
 ) -> Iterator[Coupling]:
     if spectrum is not None:
         yield Coupling(Process((spectrum,), None, setting, owners), 0, operator, positions)
 
 
-def acting(noise: Noise, ideal: FloatArray) -> Iterator[tuple[Coupling, FloatArray]]:
-    """The couplings that have an effect on a control with these Pauli rates, with their own."""
-    for coupling in couplings_of(noise):
-        if (rates := coupling.rates(ideal)).any():
-            yield coupling, rates
+def acting(noise: Noise, ideal: FloatArray, models: Sequence[GateModel] = ()) -> list[Coupling]:
+    """The couplings that have an effect on a control with these Pauli rates and modelled gates."""
+    return [
+        coupling
+        for coupling in couplings_of(noise)
+        if coupling.rates(ideal).any()
+        or any(noise_response(model, coupling.operator, coupling.positions) for model in models)
+    ]

@@ -5,9 +5,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnm_plugins.channels.channel import Channel, from_deviation, matrix_expm1
-from qnm_plugins.channels.control import Control, Noise, Segment, duration_of, is_driven
+from qnm_plugins.channels.control import (
+    Control,
+    Noise,
+    Segment,
+    duration_of,
+    gate_models,
+    is_driven,
+)
 from qnm_plugins.channels.couplings import acting
 from qnm_plugins.channels.integrals import filter_integrals, idle_map, pulse_map
 from qnm_plugins.channels.modes import modes_of
@@ -15,7 +23,7 @@ from qnm_plugins.channels.paulis import rotation_generators, transfer_matrix
 from qnm_plugins.channels.toggling import Components, components, frame_of, ordered_integral
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum
-from qnm_plugins.support.checks import ComplexArray, FloatArray
+from qnm_plugins.support.checks import FloatArray
 
 
 class SecondOrder(NamedTuple):
@@ -38,7 +46,7 @@ def total(own: Spectrum | None, shared: Spectrum | None) -> Spectrum | None:
 
 
 def second_order(control: Control, noise: Noise, secular: bool = False) -> SecondOrder:
-    """The error that follows the whole control.
+    """The error that follows the whole control, without a modelled gate's `incoherent_error`.
 
     `secular` gives the model "nc". That is defined for one constant drive or coupling, and has no
     effect on anything longer.
@@ -52,7 +60,7 @@ def second_order(control: Control, noise: Noise, secular: bool = False) -> Secon
             return _idle(dephasing, duration_of(timed))
         if len(timed) == 1 and not timed[0].drives[0][2] and own.cross is None:
             return _pulse(control, timed[0], dephasing, amplitude, secular)
-    return _general(control, noise, secular and len(timed) == 1)
+    return _general(control, noise, secular and len(timed) == 1 and timed[0].piece is None)
 
 
 def _idle(dephasing: Spectrum | None, duration: float) -> SecondOrder:
@@ -85,25 +93,21 @@ def _general(control: Control, noise: Noise, secular: bool) -> SecondOrder:
     duration = duration_of(control)
     matrix = np.zeros((size, size))
     dephasing = outside = 0.0
-    couplings = list(acting(noise, frame.rates)) if duration else []
-    for coupling, rates in couplings:
-        parts = components(frame, rates)
-        nodes, weights, white = modes_of(coupling.spectrum, duration, len(control))
-        assumed = weights[1] != 0
-        term = _integral(parts, nodes[assumed], weights[0, assumed], white[1], secular)
-        outside += term.trace()
-        term += _integral(
-            parts, nodes[~assumed], weights[0, ~assumed], white[0] - white[1], secular
-        )
-        dephasing += term.trace() * (coupling.operator == "detuning")
+    couplings = acting(noise, frame.rates, gate_models(control)) if duration else []
+    for coupling in couplings:
+        parts = components(frame, coupling)
+        term, assumed = spectral_integral(parts, coupling.spectrum, duration, len(control), secular)
+        outside += assumed.trace()
+        dephasing += term.trace() * coupling.is_frequency
         matrix += term
-    for (first, detuning), (second, drive) in itertools.pairwise(couplings):
+    for first, second in itertools.pairwise(couplings):
         if first.process == second.process and first.process.cross is not None:
-            both = components(frame, detuning, drive)
-            matrix += _cross_term(both, first.process.cross, duration, secular)
+            parts = components(frame, first, second)
+            term = cross_integral(parts, size, first.process.cross, duration, secular)
+            matrix += term[size:, :size] + term[:size, size:]
 
     ideal = transfer_matrix(frame.unitary)[1:, 1:]
-    matrix = ideal @ _positive(matrix) @ ideal.T
+    matrix = ideal @ positive_part(matrix) @ ideal.T
     share = float(outside / matrix.trace()) if matrix.trace() > 0 else 0.0
     d = 2**num_qubits
     return SecondOrder(exponential(matrix), dephasing * d / (2 * (d + 1)), share, True)
@@ -116,20 +120,30 @@ def exponential(matrix: FloatArray) -> Channel:
     return from_deviation(matrix_expm1(np.tensordot(generators, inner, ((0, 2), (0, 1)))))
 
 
-def _integral(
-    parts: Components, nodes: ComplexArray, weights: ComplexArray, white: float, secular: bool
-) -> FloatArray:
-    if not len(nodes) and not white:
-        return np.zeros((parts.vectors.shape[2],) * 2)
-    return ordered_integral(parts, nodes, weights, white, secular)
+def spectral_integral(
+    parts: Components, spectrum: Spectrum, duration: float, segments: int = 1, secular: bool = False
+) -> tuple[FloatArray, FloatArray]:
+    """The `ordered_integral` under a spectrum, and the part of it from outside a measured band."""
+    nodes, weights, white = modes_of(spectrum, duration, segments)
+
+    def integral(chosen: NDArray[np.bool_], level: float) -> FloatArray:
+        if not chosen.any() and not level:
+            return np.zeros((parts.vectors.shape[2],) * 2)
+        return ordered_integral(parts, nodes[chosen], weights[0, chosen], level, secular)
+
+    assumed = weights[1] != 0
+    outside = integral(assumed, white[1])
+    return outside + integral(~assumed, white[0] - white[1]), outside
 
 
-def _cross_term(
-    parts: Components, cross: CrossSpectrum, duration: float, secular: bool
+def cross_integral(
+    parts: Components, n: int, cross: CrossSpectrum, duration: float, secular: bool = False
 ) -> FloatArray:
-    """What correlation adds, given the components of the dephasing and the amplitude noise."""
-    n = parts.vectors.shape[2] // 2
-    term = np.zeros((n, n))
+    """What correlation adds to the `ordered_integral` of functions set side by side.
+
+    The first `n` of them feel the dephasing, and the others the amplitude noise.
+    """
+    term = np.zeros((parts.vectors.shape[2],) * 2)
     for spectrum, factor in cross.terms:
         nodes, weights, white = modes_of(spectrum, duration)
         later, earlier = (
@@ -137,11 +151,12 @@ def _cross_term(
             for f in (factor, factor.conjugate())
         )
         # The amplitude noise comes after the dephasing in the first block, before it in the second.
-        term += later[n:, :n] + earlier[:n, n:]
+        term[n:, :n] += later[n:, :n]
+        term[:n, n:] += earlier[:n, n:]
     return term
 
 
-def _positive(matrix: FloatArray) -> FloatArray:
+def positive_part(matrix: FloatArray) -> FloatArray:
     """Removes negative decay rates, which only rounding or interpolation can cause."""
     rates, axes = np.linalg.eigh((matrix + matrix.T) / 2)
     if rates[0] >= -1e-14 * rates[-1]:

@@ -2,16 +2,20 @@
 
 In a segment an operator A becomes B(τ) = U†AU = ½·Σ_p β_p(τ)·P_p, where β(τ) = Σ_m c_m·exp(iν_m·τ)
 runs over the differences ν of the segment's energies. All integrals follow from the c and ν.
+In a modelled gate, the c and ν are those that the gate's response was fitted with.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from qnm_plugins.channels.control import Control, pauli_rates
+from qnm_plugins.channels.couplings import Coupling
+from qnm_plugins.channels.gates.model import GateModel, Piece
+from qnm_plugins.channels.gates.response import Curves, noise_response, side_by_side
 from qnm_plugins.channels.integrals import phase_factors, phi
-from qnm_plugins.channels.paulis import pauli_basis
+from qnm_plugins.channels.paulis import pauli_basis, transfer_matrix
 from qnm_plugins.support.checks import ComplexArray, FloatArray
 
 # Tables of this many segments by this many nodes are built at a time.
@@ -31,6 +35,8 @@ class Frame(NamedTuple):
     # The eigenstates, taken back through everything that was played before.
     toggled: ComplexArray
     unitary: ComplexArray
+    # The pieces of modelled gates, by timed segment.
+    pieces: dict[int, Piece]
 
 
 class Components(NamedTuple):
@@ -72,13 +78,52 @@ def frame_of(control: Control) -> Frame:
         total = step.dot(total)
     toggled = before.conj().swapaxes(1, 2) @ states
     timed = durations > 0
-    return Frame(
-        durations[timed], rates[timed], energies[timed], states[timed], toggled[timed], total
-    )
+    played = enumerate(segment.piece for segment in control if segment.duration > 0)
+    pieces = {index: piece for index, piece in played if piece is not None}
+    arrays = durations[timed], rates[timed], energies[timed], states[timed], toggled[timed]
+    return Frame(*arrays, total, pieces)
 
 
-def components(frame: Frame, *couplings: FloatArray) -> Components:
-    """The components of operators given as Pauli rates by segment; several are set side by side."""
+def components(frame: Frame, *couplings: Coupling, slow: bool = False) -> Components:
+    """The components of the rotation that each coupling causes; several are set side by side.
+
+    `slow` is for samplers, whose cells could not follow a modelled gate's carrier. It leaves that
+    part out, and `Engine.background` holds it.
+    """
+    parts = _from_rates(frame, [coupling.rates(frame.rates) for coupling in couplings])
+    if not frame.pieces:
+        return parts
+    models = {piece.model for piece in frame.pieces.values()}
+    fitted = {model: _fitted_rotation(model, couplings, slow) for model in models}
+    extra = max(0, *(len(f.frequencies) - parts.frequencies.shape[1] for f in fitted.values()))
+    frequencies = np.pad(parts.frequencies, ((0, 0), (0, extra)))
+    vectors = np.pad(parts.vectors, ((0, 0), (0, extra), (0, 0)))
+    for index, (model, number) in frame.pieces.items():
+        nu, c = fitted[model]
+        before = frame.states[index - number] @ frame.toggled[index - number].conj().T
+        turned = c[number].reshape(len(nu), -1, 15) @ transfer_matrix(before)[1:, 1:]
+        frequencies[index], vectors[index] = 0, 0
+        frequencies[index, : len(nu)], vectors[index, : len(nu)] = nu, turned.reshape(len(nu), -1)
+    return Components(frame.durations, frequencies, vectors)
+
+
+def _fitted_rotation(model: GateModel, couplings: Sequence[Coupling], slow: bool) -> Curves:
+    """β of each coupling within a modelled gate, in the frame of the gate's start."""
+    each = []
+    for coupling in couplings:
+        response = noise_response(model, coupling.operator, coupling.positions)
+        if response is None:
+            each.append(Curves(np.zeros(1), np.zeros((model.pieces, 1, 15), dtype=complex)))
+        elif slow:
+            each.append(response.slow)
+        else:
+            nu, c = side_by_side([response.slow, response.carrier])
+            each.append(Curves(nu, c[..., :15] + c[..., 15:]))
+    return side_by_side(each)
+
+
+def _from_rates(frame: Frame, couplings: Sequence[FloatArray]) -> Components:
+    """The components of operators given as Pauli rates by segment."""
     count, size = frame.energies.shape
     paulis = pauli_basis(size // 2)[1:]
     toggled = frame.toggled[:, None]

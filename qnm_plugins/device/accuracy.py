@@ -2,6 +2,7 @@
 
 from qnm_plugins.channels.control import Control, Noise, duration_of, is_driven
 from qnm_plugins.channels.couplings import couplings_of
+from qnm_plugins.channels.incoherent import IncoherentError
 from qnm_plugins.channels.limits import neglected_error
 from qnm_plugins.channels.sequence import SecondOrder
 from qnm_plugins.spectra.models import Telegraph, Tone
@@ -30,12 +31,21 @@ class AccuracyMonitor:
             else "Check it with qnm.sde, or use memory='shot'."
         )
 
-    def check(self, control: Control, noise: Noise, result: SecondOrder) -> None:
+    def check(
+        self,
+        control: Control,
+        noise: Noise,
+        result: SecondOrder,
+        rest: IncoherentError | None = None,
+    ) -> None:
         error = result.channel.average_gate_error
-        if result.outside_share > _OUTSIDE_SHARE and error > _NO_ERROR:
+        outside = result.outside_share * error
+        if rest is not None:
+            error, outside = error + rest.channel.average_gate_error, outside + rest.outside_error
+        if outside > _OUTSIDE_SHARE * error and error > _NO_ERROR:
             self._warn(
                 "outside",
-                f"{result.outside_share:.0%} of the error of {_describe(control)} comes from "
+                f"{outside / error:.0%} of the error of {_describe(control)} comes from "
                 "outside the measured band, where the spectrum is assumed. Measure a wider band, "
                 "or see how the result changes with the table's below= and above=.",
             )

@@ -6,10 +6,12 @@ from typing import Any
 
 from qnm_plugins.channels.channel import Channel, depolarizing
 from qnm_plugins.channels.control import Control, Noise, QubitNoise, duration_of
+from qnm_plugins.channels.incoherent import incoherent_error
 from qnm_plugins.channels.relaxation import relaxation
 from qnm_plugins.channels.sequence import second_order
 from qnm_plugins.device.accuracy import AccuracyMonitor
 from qnm_plugins.device.compiler import one_qubit_control, two_qubit_control
+from qnm_plugins.device.entanglers.settings import gate_noise
 from qnm_plugins.device.gates import Gate
 from qnm_plugins.device.pulses import play_one, play_two
 from qnm_plugins.device.settings import (
@@ -64,8 +66,10 @@ class Engine:
         own = [
             QubitNoise(s.dephasing, s.amplitude, s.cross_spectrum) for s in map(self.qubit, qubits)
         ]
-        coupling = self.pair(*qubits).coupling_amplitude if len(qubits) == 2 else None
-        return Noise(tuple(own), *self._shared, coupling)
+        if len(qubits) == 1:
+            return Noise(tuple(own), *self._shared)
+        pair = self.pair(*qubits)
+        return Noise(tuple(own), *self._shared, pair.coupling_amplitude, gate_noise(pair.entangler))
 
     def compile(self, gate: Gate, qubits: tuple[int, ...]) -> Control:
         """The control for a gate. Its ideal unitary is the gate, up to a global phase."""
@@ -100,7 +104,7 @@ class Engine:
     def channel(
         self, control: Control, qubits: tuple[int, ...], *, gates: int, model: str | None = None
     ) -> Channel:
-        """The whole error after the control: spectra, then `background`, then the model."""
+        """The whole error after the control: spectra, T1 and extra errors, then the model."""
         if model is None:
             model = (self.qubit(*qubits) if len(qubits) == 1 else self.pair(*qubits)).model
         chosen = one_of("model", model, MODELS)
@@ -110,6 +114,20 @@ class Engine:
         )[0]
 
     def background(
+        self, control: Control, qubits: tuple[int, ...], *, gates: int
+    ) -> Channel | None:
+        """All the error that a sampler does not draw from its trajectories, or `None` for none.
+
+        That is what has no memory in modelled gates, and then `t1_and_extra`.
+        """
+        later = self.t1_and_extra(control, qubits, gates=gates)
+        if len(qubits) == 2 and (
+            rest := incoherent_error(control, self.noise(qubits), with_carrier=True)
+        ):
+            return rest.channel if later is None else rest.channel.then(later)
+        return later
+
+    def t1_and_extra(
         self, control: Control, qubits: tuple[int, ...], *, gates: int
     ) -> Channel | None:
         """T1 during the control and the extra error of so many gates, or `None` for neither."""
@@ -134,19 +152,22 @@ class Engine:
     ) -> Channel:
         noise = self.noise(qubits)
         result = second_order(control, noise, secular=model == "nc")
-        self._monitor.check(control, noise, result)
+        rest = incoherent_error(control, noise) if len(qubits) == 2 else None
+        self._monitor.check(control, noise, result, rest)
         channel = result.channel
         if model == "depolarizing-gamma1":
             # For one pulse the exponent is Γ₁.
             most = 1 - 0.5 ** len(qubits)
             exponent = 1.5 * result.dephasing_error / most
             channel = depolarizing(len(qubits), -most * math.expm1(-exponent))
-        if (background := self.background(control, qubits, gates=gates)) is not None:
-            channel = channel.then(background)
+        if rest is not None:
+            channel = channel.then(rest.channel)
+        if (later := self.t1_and_extra(control, qubits, gates=gates)) is not None:
+            channel = channel.then(later)
         if model == "pauli":
             return channel.twirled()
         if model.startswith("depolarizing"):
-            return depolarizing(len(qubits), channel.average_gate_error)
+            return depolarizing(len(qubits), channel.average_gate_error, channel.leakage)
         return channel
 
 

@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnm_plugins.support.checks import FloatArray, invalid, non_negative, real_array
+from qnm_plugins.support.checks import FloatArray, instance, invalid, non_negative, real_array
 from qnm_plugins.support.errors import InputError
 
 QUANTITIES = ("dephasing", "amplitude")
@@ -98,3 +98,20 @@ class Sum(Spectrum):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.terms))
+
+
+def checked_spectrum(name: str, value: Any) -> Spectrum:
+    """A setting's spectrum: of amplitude noise if its name ends so, or else of a frequency."""
+    instance(name, value, Spectrum, "a spectrum, such as read_spectrum returns")
+    if not name.endswith("amplitude") and value.quantity == "amplitude":
+        raise InputError(
+            f"{name} was read as amplitude noise (RIN or AM), but must describe the detuning. "
+            "Pass it as amplitude=, or read it with the unit of frequency or phase noise."
+        )
+    if name.endswith("amplitude") and value.quantity == "dephasing":
+        raise InputError(
+            f"{name} was read as frequency or phase noise. Pass it as dephasing=. If it is "
+            'intensity noise labelled dBc/Hz, read it with quantity="rin"; if it is the AM noise '
+            'of a microwave source, with quantity="am".'
+        )
+    return value

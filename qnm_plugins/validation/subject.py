@@ -140,6 +140,6 @@ def noise_strength(control: Control, noise: Noise) -> float:
     return sum(
         2
         * idle_integral(coupling.spectrum, part)
-        * (float(lengths @ np.abs(added).sum(axis=1)) / part) ** 2
-        for coupling, added in (acting(noise, rates) if part else ())
+        * (float(lengths @ np.abs(coupling.rates(rates)).sum(axis=1)) / part) ** 2
+        for coupling in (acting(noise, rates) if part else ())
     )

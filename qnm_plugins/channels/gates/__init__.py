@@ -1,0 +1,1 @@
+"""Two-qubit gates that leave the qubits' space, and what noise does to them."""

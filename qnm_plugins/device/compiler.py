@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from qnm_plugins.channels.control import Control, duration_of, idle
 from qnm_plugins.device.gates import Gate
@@ -9,7 +10,7 @@ from qnm_plugins.device.one_qubit import one_qubit_steps
 from qnm_plugins.device.pulses import play_one, play_two, stretched
 from qnm_plugins.device.settings import PairSettings, QubitSettings
 from qnm_plugins.device.steps import Entangle, OneQubitStep, Pulse, Simultaneous, VirtualZ
-from qnm_plugins.device.two_qubit import compile_two_qubit, coupling_unitary
+from qnm_plugins.device.two_qubit import compile_fsim, compile_two_qubit, cost, coupling_unitary
 from qnm_plugins.support.errors import InputError, warn_accuracy
 
 
@@ -36,18 +37,14 @@ def one_qubit_control(gate: Gate, settings: QubitSettings) -> Control:
 
 def two_qubit_control(gate: Gate, qubits: Sequence[QubitSettings], pair: PairSettings) -> Control:
     """A duration in `gate_times` is that of the whole gate; entanglers share what pulses leave."""
-    if gate.kind == pair.entangler:
-        layers, angles = [Simultaneous()] * 2, [gate.angle]
-    else:
-        matrix = gate.matrix if gate.kind == "unitary" else coupling_unitary(gate.kind, gate.angle)
-        local, angles = compile_two_qubit(matrix, pair.entangler)
-        styles = [settings.single_qubit_gates for settings in qubits]
-        layers = [Simultaneous(*map(one_qubit_steps, layer, styles)) for layer in local]
+    styles = qubits[0].single_qubit_gates, qubits[1].single_qubit_gates
+    entangler, layers, entangles = _two_qubit_steps(gate, pair.entangler, styles)
+    own, pair = pair.entangler, replace(pair, entangler=entangler)
 
     def played(each: float | None) -> Control:
         steps: list[Entangle | Simultaneous] = [layers[0]]
-        for angle, layer in zip(angles, layers[1:], strict=True):
-            steps += [Entangle(angle, duration=each), layer]
+        for entangle, layer in zip(entangles, layers[1:], strict=True):
+            steps += [replace(entangle, duration=each), layer]
         return play_two(steps, qubits, pair)
 
     wanted = pair.gate_times.get(gate.name)
@@ -56,13 +53,36 @@ def two_qubit_control(gate: Gate, qubits: Sequence[QubitSettings], pair: PairSet
     _check_has_time(gate, wanted)
     pulses = duration_of(play_two(layers, qubits, pair))
     if wanted - pulses > 1e-9 * wanted:
-        return played((wanted - pulses) / len(angles))
+        return played((wanted - pulses) / len(entangles))
     warn_accuracy(
-        f"gate_times gives {gate.name!r} less time than its pulses around the {pair.entangler!r} "
+        f"gate_times gives {gate.name!r} less time than its pulses around the {own!r} "
         "entangler take, so they are played faster, in half of it. If that is not what the "
         "hardware does, give it longer, or choose the entangler that is native to it."
     )
-    return stretched(played(pulses / len(angles)), wanted)
+    return stretched(played(pulses / len(entangles)), wanted)
+
+
+@lru_cache(maxsize=4096)
+def _two_qubit_steps(
+    gate: Gate, entangler: str, styles: tuple[str, str]
+) -> tuple[str, tuple[Simultaneous, ...], tuple[Entangle, ...]]:
+    """The entangler that plays a gate, the layers of pulses, and the steps between those.
+
+    None of it depends on a duration, so all the pairs of a chip share it.
+    """
+    if gate.name == "ecr" and entangler == "zz":
+        # The default entangler stands for any transmon, and on those this gate has its echo.
+        entangler = "ecr"
+    if gate.kind == entangler or (entangler == "fsim" and gate.kind in ("zz", "xy")):
+        return gate.kind, (Simultaneous(),) * 2, (Entangle(gate.angle),)
+    matrix = gate.matrix if gate.kind == "unitary" else coupling_unitary(gate.kind, gate.angle)
+    compiled = compile_fsim(matrix) if entangler == "fsim" else compile_two_qubit(matrix, entangler)
+    if compiled is None:
+        # A coupler that plays fSim can also play either of its two parts alone.
+        options = {kind: compile_two_qubit(matrix, kind) for kind in ("zz", "xy")}
+        entangler, compiled = min(options.items(), key=lambda option: cost(option[1]))
+    layers = tuple(Simultaneous(*map(one_qubit_steps, layer, styles)) for layer in compiled.layers)
+    return entangler, layers, tuple(Entangle(angle, phi=compiled.phi) for angle in compiled.angles)
 
 
 def _check_has_time(gate: Gate, wanted: float) -> None:

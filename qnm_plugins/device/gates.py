@@ -42,6 +42,7 @@ _ALIASES = {
         "ryy": "sqrt_yy sqrt_yy_dag",
         "rzz": "sqrt_zz sqrt_zz_dag",
         "czswap": "swapcz",
+        "fsim": "syc sycamore",
     }.items()
     for alias in aliases.split()
 }
@@ -76,7 +77,7 @@ class Gate(NamedTuple):
 
     @property
     def num_qubits(self) -> int:
-        return 2 if self.kind in ("zz", "xx", "xy") or len(self.entries) == 256 else 1
+        return 1 if self.kind in ("rotation", "z") or len(self.entries) == 64 else 2
 
     @property
     def matrix(self) -> ComplexArray:
@@ -98,7 +99,8 @@ def z_rotation(angle: float, name: str = "") -> Gate:
 def coupling(kind: str, angle: float, name: str = "") -> Gate:
     """exp(−i·angle·G/2), with G = ZZ, XX or XX + YY for the `kind` "zz", "xx" or "xy".
 
-    A device with that entangler plays the angle as written. Any other compiles its matrix.
+    The kinds "ecr" and "fsim" are as `Entangle` describes them. A device with that entangler plays
+    the angle as written. Any other compiles its matrix.
     """
     return Gate(canonical_name(name), kind, finite("A gate's angle", angle))
 

@@ -19,9 +19,15 @@ from qnm_plugins.channels.control import (
 from qnm_plugins.device.settings import PairSettings, QubitSettings
 from qnm_plugins.device.shapes import envelope
 from qnm_plugins.device.steps import Entangle, Idle, OneQubitStep, Pulse, Simultaneous, VirtualZ
-from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.errors import InputError, warn_accuracy
 
-COUPLINGS = {"zz": (0.0, 0.0, 1.0), "xx": (1.0, 0.0, 0.0), "xy": (1.0, 1.0, 0.0)}
+# The weights of XX, YY and ZZ in each entangler that is one constant coupling.
+COUPLINGS = {
+    "zz": (0.0, 0.0, 1.0),
+    "xx": (1.0, 0.0, 0.0),
+    "xy": (1.0, 1.0, 0.0),
+    "fsim": (1.0, 1.0, 0.0),
+}
 
 
 def play_one(steps: Iterable[OneQubitStep], settings: QubitSettings) -> Control:
@@ -47,14 +53,7 @@ def play_two(
             tracks = play_one(step.first, qubits[0]), play_one(step.second, qubits[1])
             segments += _side_by_side(tracks)
         elif isinstance(step, Entangle):
-            duration = step.duration or pair.two_qubit_time
-            if duration is None:
-                raise InputError(
-                    "A two-qubit gate has no duration. Set two_qubit_time on the device, or for "
-                    "this pair in pairs."
-                )
-            xx, yy, zz = (step.angle / duration * part for part in COUPLINGS[pair.entangler])
-            segments.append(idle(duration, 2)._replace(coupling=(xx, yy, zz)))
+            segments += _entangler(step, qubits[0], pair)
         else:
             segments.append(idle(step.duration, 2))
     return tuple(segments) or (idle(0.0, 2),)
@@ -68,9 +67,48 @@ def stretched(control: Control, duration: float) -> Control:
         return rates[0] / factor, rates[1] / factor, rates[2] / factor
 
     return tuple(
-        Segment(s.duration * factor, tuple(map(slowed, s.drives)), s.turns, slowed(s.coupling))
+        s._replace(
+            duration=s.duration * factor,
+            drives=tuple(map(slowed, s.drives)),
+            coupling=slowed(s.coupling),
+            zx=s.zx / factor,
+        )
         for s in control
     )
+
+
+def _entangler(step: Entangle, first: QubitSettings, pair: PairSettings) -> list[Segment]:
+    duration = step.duration or pair.two_qubit_time
+    if duration is None:
+        raise InputError(
+            "A two-qubit gate has no duration. Set two_qubit_time on the device, or for "
+            "this pair in pairs."
+        )
+    if step.phi and pair.entangler != "fsim":
+        raise InputError(
+            f"Entangle has phi, which the entangler {pair.entangler!r} cannot play. "
+            'Set entangler="fsim", or leave phi out.'
+        )
+    if pair.entangler == "ecr":
+        return _echoed_cross_resonance(step.angle, duration, first)
+    xx, yy, zz = (step.angle / duration * part for part in COUPLINGS[pair.entangler])
+    # The phase of |11⟩ is a ZZ rotation and a virtual Z on each qubit.
+    coupling, turns = (xx, yy, zz + step.phi / 2 / duration), (0.0 - step.phi / 2,) * 2
+    return [Segment(duration, (OFF, OFF), turns, coupling)]
+
+
+def _echoed_cross_resonance(angle: float, duration: float, control: QubitSettings) -> list[Segment]:
+    """ZX(angle/2), the control's own X gate, and ZX(−angle/2), in `duration` all told."""
+    echo = play_one([Pulse(math.pi, duration=control.gate_times.get("x") or None)], control)
+    if duration_of(echo) >= (1 - 1e-9) * duration:
+        warn_accuracy(
+            "An echoed cross-resonance gate has less time than its π pulse takes, so the pulse is "
+            "played faster, in half of it. Give the duration of the whole gate, with its echo."
+        )
+        echo = stretched(echo, duration / 2)
+    half = idle((duration - duration_of(echo)) / 2, 2)
+    rate = angle / 2 / half.duration
+    return [half._replace(zx=rate), *_side_by_side([echo, (idle(0.0),)]), half._replace(zx=-rate)]
 
 
 def _rotation(step: Pulse, settings: QubitSettings) -> list[Segment]:

@@ -13,7 +13,7 @@ from qnm_plugins.support import checks
 from qnm_plugins.support.errors import InputError, suggestion
 
 MODELS = ("nm", "nc", "pauli", "depolarizing", "depolarizing-gamma1")
-ENTANGLERS = ("zz", "xx", "xy")
+ENTANGLERS = ("zz", "xx", "xy", "ecr", "fsim")
 COMPOSITES = ("bb1", "corpse", "sk1")
 
 _K = TypeVar("_K")
@@ -183,6 +183,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "two_qubit_time": _optional(checks.positive),
     "measure_time": checks.non_negative,
     "reset_time": checks.non_negative,
+    "dt": _optional(checks.positive),
     "t1": _optional(checks.positive),
     "readout_error": _readout,
     "reset_error": checks.probability,

@@ -63,15 +63,23 @@ class VirtualZ:
 class Entangle:
     """The device's entangler exp(−i·angle·G/2), with G = ZZ, XX or XX + YY.
 
-    It lasts `two_qubit_time` at any angle, unless `duration` is given.
+    For "ecr", G is ZX, and a π pulse on the first qubit stands between its halves, so that the
+    angle π/2 is the ECR gate. For "fsim", G is XX + YY, and the step is fSim(angle, phi).
+
+    Attributes:
+        angle: In radians.
+        duration: In seconds, in place of `two_qubit_time`, which holds at any angle.
+        phi: For "fsim" only: |11⟩ gains the phase exp(−i·phi) during the exchange.
     """
 
     angle: float = pi / 2
     _: KW_ONLY
     duration: float | None = None
+    phi: float = 0.0
 
     def __post_init__(self) -> None:
-        checks.store(self, angle=checks.finite("angle", self.angle))
+        angle, phi = checks.finite("angle", self.angle), checks.finite("phi", self.phi)
+        checks.store(self, angle=angle, phi=phi)
         _check_duration(self)
 
 

@@ -6,6 +6,7 @@ shortest pulse. Wherever that leaves a choice a fixed rule makes it, so that the
 the rounding of the matrix, which differ between frameworks, change nothing.
 """
 
+import cmath
 import itertools
 import math
 from collections.abc import Iterator
@@ -28,6 +29,8 @@ class Compiled(NamedTuple):
 
     layers: list[list[ComplexArray]]
     angles: list[float]
+    # The phase of |11⟩, if the gate is one fSim.
+    phi: float = 0.0
 
 
 class _Term(NamedTuple):
@@ -39,8 +42,11 @@ class _Term(NamedTuple):
 
 
 def coupling_unitary(kind: str, angle: float) -> ComplexArray:
-    """exp(−i·angle·G/2) for an entangler's G."""
+    """exp(−i·angle·G/2) for an entangler's G. That of "ecr" ends with X on the first qubit."""
     u = np.eye(4, dtype=complex)
+    if kind == "ecr":
+        turned = math.cos(angle / 2) * u - 1j * math.sin(angle / 2) * _PAIRS[2, 0]
+        return np.kron(PAULIS[1], PAULIS[0]) @ turned
     for axis, weight in enumerate(COUPLINGS[kind]):
         half = angle * weight / 2
         u = math.cos(half) * u - 1j * math.sin(half) * _PAIRS[axis, axis] @ u
@@ -58,10 +64,30 @@ def compile_two_qubit(u: ComplexArray, entangler: str) -> Compiled:
     ]
     terms = _exchange_terms if entangler == "xy" else _single_terms
     options = (list(terms(choice, axes)) for choice in itertools.product(*choices))
-    return min((_play(u, option, entangler) for option in options), key=_cost)
+    return min((_play(u, option, entangler) for option in options), key=cost)
 
 
-def _cost(compiled: Compiled) -> tuple[float, ...]:
+def compile_fsim(u: ComplexArray) -> Compiled | None:
+    """A gate that keeps the number of excitations as one fSim between Z rotations, or `None`."""
+    excitations = np.array([0, 1, 1, 2])
+    if np.abs(u[excitations[:, None] != excitations]).max() > TOLERANCE:
+        return None
+    u = u / u[0, 0]
+    theta = math.atan2(abs(u[2, 1]), abs(u[1, 1]))
+    determinant = u[1, 1] * u[2, 2] - u[1, 2] * u[2, 1]
+    # The phases that |1⟩ of each qubit gains after the fSim, and of the first qubit before it.
+    first = cmath.phase(1j * u[2, 1] if theta > TOLERANCE else u[2, 2])
+    second = cmath.phase(u[1, 1] if theta < math.pi / 2 - TOLERANCE else 1j * u[1, 2])
+    before = cmath.phase(determinant) - first - second
+    phi = cmath.phase(determinant / u[3, 3])
+    layers = [
+        [np.diag([1, cmath.exp(1j * p)]) for p in ps] for ps in ((before, 0), (first, second))
+    ]
+    return Compiled(layers, [theta], math.pi if phi < TOLERANCE - math.pi else phi)
+
+
+def cost(compiled: Compiled) -> tuple[float, ...]:
+    """What a choice is judged by: its entanglers, then its pulses' angles, then its virtual Zs."""
     euler = np.abs([[euler_angles(u) for u in layer] for layer in compiled.layers])
     return len(compiled.angles), round(euler[..., 0].sum(), 7), round(euler[..., 2].sum(), 7)
 
@@ -153,7 +179,12 @@ def _play(u: ComplexArray, terms: list[_Term], entangler: str) -> Compiled:
         rotations = np.array([transfer_matrix(frame)[1:, 1:] for frame in frames])
         axes = np.einsum("qij,qj->qi", rotations, term.axes)
         angle = term.angle
-        if entangler == "zz":
+        if entangler == "ecr":
+            pole = 1 if axes[0, 2] > -TOLERANCE else -1
+            onto_x = _then_onto_x(_turning(axes[1], _on_equator(axes[1])), axes[1])
+            layer = [_turning(axes[0], pole * _Z), onto_x]
+            angle *= pole
+        elif entangler == "zz":
             poles = [1 if axis[2] > -TOLERANCE else -1 for axis in axes]
             layer = [_turning(axis, pole * _Z) for axis, pole in zip(axes, poles, strict=True)]
             angle *= poles[0] * poles[1]
@@ -164,11 +195,13 @@ def _play(u: ComplexArray, terms: list[_Term], entangler: str) -> Compiled:
             pole = _Z if normals[:, 2].sum() > -TOLERANCE else -_Z
             layer = [_then_onto_x(_turning(n, pole), a) for n, a in zip(normals, axes, strict=True)]
         frames = [local @ frame for local, frame in zip(layer, frames, strict=True)]
+        if entangler == "ecr":
+            frames[0] = PAULIS[1] @ frames[0]
         played = coupling_unitary(entangler, angle) @ np.kron(*layer) @ played
         compiled.layers.append(layer)
         compiled.angles.append(angle)
     if not terms:
-        compiled = Compiled([frames], [0.0])
+        compiled, played = Compiled([frames], [0.0]), coupling_unitary(entangler, 0.0)
     compiled.layers.append(_factors(u @ played.conj().T))
     return compiled
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.report import seconds
-from qnm_plugins.device.settings import COMPOSITES, ENTANGLERS
+from qnm_plugins.device.settings import COMPOSITES
 from qnm_plugins.device.shapes import Drag, Gaussian
 from qnm_plugins.device.steps import Entangle, Idle, Pulse, Simultaneous, Step, VirtualZ
 from qnm_plugins.spectra.cross import CrossSpectrum
@@ -123,7 +123,7 @@ def entanglers(subject: Subject) -> Plan:
     builds: dict[str, Build] = {
         f"{native}(pi/2), the device's own": partial(entangle, native, _PI / 2),
         f"{native}(-0.6)": partial(entangle, native, -0.6),
-        **{f"{k}(pi/2)": partial(entangle, k, _PI / 2) for k in ENTANGLERS if k != native},
+        **{f"{k}(pi/2)": partial(entangle, k, _PI / 2) for k in ("zz", "xx", "xy") if k != native},
         f"{native} with pulses halfway": echoed,
     }
     if settings.coupling_amplitude is None:

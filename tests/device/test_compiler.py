@@ -53,7 +53,7 @@ def assert_plays(control, matrix):
 
 
 def entanglers(control):
-    return sum(any(segment.coupling) for segment in control)
+    return sum(any(segment.coupling) + bool(segment.zx) / 2 for segment in control)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_every_single_qubit_gate(settings):
             assert duration_of(control) <= 1e-5 * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("entangler", ["zz", "xx", "xy"])
+@pytest.mark.parametrize("entangler", ["zz", "xx", "xy", "ecr", "fsim"])
 def test_every_two_qubit_gate_whatever_its_phase_and_rounding(entangler):
     device, rng = DEVICE.replace(entangler=entangler), np.random.default_rng(1)
     for name, matrix in standard_matrices(2).items():
@@ -92,11 +92,17 @@ def test_every_two_qubit_gate_whatever_its_phase_and_rounding(entangler):
             assert a.duration == pytest.approx(b.duration, abs=1e-13), name
             angles = [np.multiply(segment.drives, segment.duration) for segment in (a, b)]
             np.testing.assert_allclose(*angles, atol=1e-8, err_msg=name)
-            np.testing.assert_allclose(a.coupling, b.coupling, atol=1e-4, err_msg=name)
+            rates = [(*segment.coupling, segment.zx) for segment in (a, b)]
+            np.testing.assert_allclose(*rates, atol=1e-4, err_msg=name)
 
 
 @pytest.mark.parametrize(
-    ("entangler", "counts"), [("zz", (1, 1, 2, 3)), ("xx", (1, 1, 2, 3)), ("xy", (2, 2, 1, 3))]
+    ("entangler", "counts"),
+    [
+        *((entangler, (1, 1, 2, 3)) for entangler in ("zz", "xx", "ecr")),
+        ("xy", (2, 2, 1, 3)),
+        ("fsim", (1, 1, 1, 1)),
+    ],
 )
 def test_the_number_of_entanglers(entangler, counts):
     device, matrices = DEVICE.replace(entangler=entangler), standard_matrices(2)

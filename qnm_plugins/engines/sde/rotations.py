@@ -13,6 +13,8 @@ from numba import njit
 _COSINE = tuple((-0.25) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _SINE = tuple((-0.25) ** k / math.factorial(2 * k + 1) / 2 for k in range(8, -1, -1))
 _SERIES_LIMIT = 1.5**2
+# How a pair is coupled during a stretch, which says what its tracks are.
+APART, PARITY_KEPT, CROSS_RESONANT = range(3)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -132,10 +134,14 @@ def write_pairs(q: Any, stretches: Any, bounds: Any, first: int, out: Any) -> No
             for stretch in range(bounds[play], bounds[play + 1]):
                 track = stretches[stretch, 0]
                 one, other = _entries(q, track, k), _entries(q, track + 1, k)
-                if stretches[stretch, 1]:
+                if stretches[stretch, 1] == PARITY_KEPT:
                     even, _, _, odd = _entries(q, track + 2, k)
                     _mix(u, 0, 3, one, even)
                     _mix(u, 1, 2, other, odd)
+                elif stretches[stretch, 1] == CROSS_RESONANT:
+                    ground, _, _, excited = _entries(q, track + 2, k)
+                    _mix(u, 0, 1, one, ground)
+                    _mix(u, 2, 3, other, excited)
                 else:
                     for index in range(2):
                         _mix(u, index, index + 2, one, 1 + 0j)

@@ -2,16 +2,19 @@
 
 A stretch of a pair without coupling is one track for each qubit. A coupling keeps the parity, so a
 stretch with one is three: the states 00 and 11, the states 01 and 10, and the phase between them.
+Cross-resonance keeps the first qubit's state, so it is three as well: the second qubit for each of
+those states, and the phase between them.
 """
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qnm_plugins.channels.control import OFF, Control, Noise
+from qnm_plugins.channels.control import OFF, Control, Noise, Segment
 from qnm_plugins.channels.couplings import DETUNING_GAIN, Coupling, Process, couplings_of
+from qnm_plugins.engines.sde.rotations import APART, CROSS_RESONANT, PARITY_KEPT
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.support.checks import FloatArray, IntArray
 
@@ -53,7 +56,7 @@ class Tracks(NamedTuple):
         wirings: The distinct ways in which tracks feel noise.
         bounds: Where each track's segments begin, and where the last one's end.
         singles: The track of each play on one qubit.
-        stretches: The first track of each stretch of a pair, and whether it is coupled.
+        stretches: The first track of each stretch of a pair, and how the pair is coupled.
         pairs: Where each pair's stretches begin, and where the last one's end.
     """
 
@@ -93,23 +96,12 @@ def tracks_of(noise_of: Callable[[tuple[int, ...]], Noise], plays: Sequence[Play
             rows += [(t, s.duration, *s.drives[0], 0.0, s.turns[0]) for t, s in timed]
             close_track(numbers[0])
             continue
-        for coupled, group in itertools.groupby(timed, lambda entry: entry[1].coupling != OFF):
+        for kind, group in itertools.groupby(timed, lambda entry: _kind(entry[1])):
             stretch = list(group)
-            stretches.append((len(wiring), coupled))
-            if not coupled:
-                for k in range(2):
-                    rows += [(t, s.duration, *s.drives[k], 0.0, s.turns[k]) for t, s in stretch]
-                    close_track(numbers[k])
-                continue
-            for sign, number in ((1, numbers[2]), (-1, numbers[3])):
-                for t, (duration, (first, second), turns, (xx, yy, _)) in stretch:
-                    if any(first[:2] + second[:2]):
-                        raise ValueError("A pair cannot be driven while it is coupled.")
-                    z, turn = first[2] + sign * second[2], turns[0] + sign * turns[1]
-                    rows.append((t, duration, xx - sign * yy, 0.0, z, 0.0, turn))
-                close_track(number)
-            rows += [(t, s.duration, 0, 0, s.coupling[2], s.coupling[2], 0) for t, s in stretch]
-            close_track(numbers[4])
+            stretches.append((len(wiring), kind))
+            for number, track in _pair_tracks(kind, stretch):
+                rows += track
+                close_track(numbers[number])
         pairs.append(len(stretches))
 
     table = np.array(rows, dtype=float).reshape(-1, 7)
@@ -128,8 +120,49 @@ def tracks_of(noise_of: Callable[[tuple[int, ...]], Noise], plays: Sequence[Play
     )
 
 
+def _kind(segment: Segment) -> int:
+    if segment.coupling == OFF and not segment.zx:
+        return APART
+    if any(x or y for x, y, _ in segment.drives) or (segment.zx and segment.coupling != OFF):
+        raise ValueError(
+            "A pair cannot be driven, or coupled in a second way, while it is coupled."
+        )
+    return CROSS_RESONANT if segment.zx else PARITY_KEPT
+
+
+def _pair_tracks(
+    kind: int, stretch: list[tuple[float, Segment]]
+) -> Iterator[tuple[int, list[tuple[float, ...]]]]:
+    """The tracks of segments with their starts: each one's place in `_wirings`, and its rows."""
+
+    def alone(k: int) -> tuple[int, list[tuple[float, ...]]]:
+        return k, [(t, s.duration, *s.drives[k], 0.0, s.turns[k]) for t, s in stretch]
+
+    if kind == APART:
+        yield from (alone(0), alone(1))
+    elif kind == CROSS_RESONANT:
+        for sign in (1, -1):
+            yield (
+                5,
+                [
+                    (t, s.duration, sign * s.zx, 0, s.drives[1][2], 0, s.turns[1])
+                    for t, s in stretch
+                ],
+            )
+        yield alone(0)
+    else:
+        for sign, number in ((1, 2), (-1, 3)):
+            rows: list[tuple[float, ...]] = []
+            for t, s in stretch:
+                x = s.coupling[0] - sign * s.coupling[1]
+                z, turn = s.drives[0][2] + sign * s.drives[1][2], s.turns[0] + sign * s.turns[1]
+                rows.append((t, s.duration, x, 0.0, z, 0.0, turn))
+            yield number, rows
+        yield 4, [(t, s.duration, 0, 0, s.coupling[2], s.coupling[2], 0) for t, s in stretch]
+
+
 def _wirings(noise: Noise, qubits: tuple[int, ...]) -> list[Wiring]:
-    """For each qubit's track and then, for a pair, for the three tracks of a coupling."""
+    """For each qubit's track, the three tracks of a coupling, and the target of cross-resonance."""
     couplings = list(couplings_of(noise, qubits))
 
     def wiring(signs: tuple[int, ...], relative: str) -> Wiring:
@@ -149,5 +182,5 @@ def _wirings(noise: Noise, qubits: tuple[int, ...]) -> list[Wiring]:
 
     wirings = [wiring(signs, "drive") for signs in ((1, 0), (0, 1))[: len(qubits)]]
     if len(qubits) == 2:
-        wirings += [wiring(signs, "entangler") for signs in ((1, 1), (1, -1), (0, 0))]
+        wirings += [wiring(signs, "entangler") for signs in ((1, 1), (1, -1), (0, 0), (0, 1))]
     return wirings

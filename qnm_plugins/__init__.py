@@ -29,6 +29,7 @@ from qnm_plugins.support.errors import AccuracyWarning, InputError
 if TYPE_CHECKING:
     from qnm_plugins import aer, cirq, rb, sde, spectroscopy, stim, thresholds, tomography
     from qnm_plugins.device.file import load_device
+    from qnm_plugins.device.file_writing import write_device
     from qnm_plugins.spectra.reading import read_spectrum
     from qnm_plugins.spectra.writing import write_spectrum
 
@@ -40,6 +41,7 @@ _FUNCTIONS = {
     "read_spectrum": "qnm_plugins.spectra.reading",
     "write_spectrum": "qnm_plugins.spectra.writing",
     "load_device": "qnm_plugins.device.file",
+    "write_device": "qnm_plugins.device.file_writing",
 }
 
 __all__ = [
@@ -77,6 +79,7 @@ __all__ = [
     "stim",
     "thresholds",
     "tomography",
+    "write_device",
     "write_spectrum",
 ]
 

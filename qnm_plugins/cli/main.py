@@ -10,7 +10,17 @@ from qnm_plugins.support.errors import AccuracyWarning, InputError
 
 # Each is a module of this folder with a click command named ``command``. Those modules import
 # frameworks and matplotlib inside their functions, so that ``qnm --help`` is instant.
-_COMMANDS = ("demo", "report", "stim", "validate", "rb", "threshold", "tomography", "spectroscopy")
+_COMMANDS = (
+    "demo",
+    "device",
+    "report",
+    "stim",
+    "validate",
+    "rb",
+    "threshold",
+    "tomography",
+    "spectroscopy",
+)
 
 
 class _Commands(click.Group):

@@ -14,6 +14,9 @@ from qnm_plugins.channels.channel import Channel
 from qnm_plugins.channels.control import duration_of, is_driven
 from qnm_plugins.channels.integrals import FilterIntegrals, filter_integrals
 from qnm_plugins.channels.sequence import total
+from qnm_plugins.device.calibration.reading import read_calibration
+from qnm_plugins.device.calibration.timing import with_timing
+from qnm_plugins.device.coherence import scaled_to_coherence
 from qnm_plugins.device.engine import Engine
 from qnm_plugins.device.settings import (
     checked_overrides,
@@ -23,7 +26,6 @@ from qnm_plugins.device.settings import (
 )
 from qnm_plugins.device.shapes import Shape
 from qnm_plugins.device.steps import Entangle, Idle, Pulse, Simultaneous, Step
-from qnm_plugins.device.targets import durations_of
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum
 from qnm_plugins.spectra.tabulated import Tabulated, digest_of
@@ -50,10 +52,11 @@ class Device:
         single_qubit_gates: "pulse" plays a general gate as one pulse, "sx" as two √X pulses.
         composite: "bb1", "corpse" or "sk1", to play every rotation that way.
         pulse_shape: The envelope of every pulse; square by default.
-        entangler: "zz", "xx" or "xy".
+        entangler: "zz", "xx", "xy", "ecr" (echoed cross-resonance) or "fsim".
         two_qubit_time: The duration of the entangler, at any angle.
         measure_time: The duration of a measurement.
         reset_time: The duration of a reset.
+        dt: The length of Qiskit's unit "dt", in which scheduled circuits give their delays.
         t1: The lifetime of |1⟩.
         readout_error: The probability of a wrong result, or the pair (P(1|0), P(0|1)).
         reset_error: The probability that a reset leaves |1⟩.
@@ -81,6 +84,7 @@ class Device:
     two_qubit_time: float | None = None
     measure_time: float = 0.0
     reset_time: float = 0.0
+    dt: float | None = None
     t1: float | None = None
     readout_error: float | tuple[float, float] = 0.0
     reset_error: float = 0.0
@@ -95,6 +99,56 @@ class Device:
             for name, value in _settings(self).items()
         }
         checks.store(self, **settings, _engine=Engine(settings))
+
+    @classmethod
+    def from_backend(cls, backend: object, dephasing: Spectrum | None = None) -> "Device":
+        """The device that a chip's calibration describes.
+
+        It takes durations, native gates, `dt`, T1, T2, readout errors and gate errors for each
+        qubit and pair. One `AccuracyWarning` names missing values, dead gates and T2 > 2·T1.
+
+        Args:
+            backend: A Qiskit backend or ``Target``; IBM's backend properties, as an object, a
+                dictionary or the path of a JSON file; or Cirq's superconducting noise properties.
+            dephasing: The shape of the dephasing, white by default. It is scaled for each qubit
+                so that its echo, with T1, falls to 1/e at its T2.
+
+        Returns:
+            A device whose extra depolarizing errors make up the reported gate errors.
+
+        Examples:
+            >>> import qnm_plugins as qnm
+            >>> from qiskit.providers.fake_provider import GenericBackendV2
+            >>> chip = GenericBackendV2(2, basis_gates=["cz", "sx", "rz"], seed=1)
+            >>> device = qnm.Device.from_backend(chip, qnm.PowerLaw(1, -1, 1, 1e6))
+            >>> device.qubits[0]["t1"] == chip.qubit_properties(0).t1
+            True
+        """
+        # That module builds devices, so it imports this one.
+        from qnm_plugins.device.calibration.building import device_from
+
+        return device_from(read_calibration("backend", backend), dephasing)
+
+    @classmethod
+    def from_coherence(cls, **settings: Any) -> "Device":
+        """A device whose dephasing is scaled to measured coherence times.
+
+        Args:
+            **settings: Those of `Device`, and two more in seconds, also within `qubits`. At `t2`
+                an echo falls to 1/e, and at `t2_star` a Ramsey fringe does, both with `t1` and
+                `shared_dephasing`. Where either is given, `dephasing` is only a shape, white by
+                default. With both, a static offset makes up what the Ramsey decay lacks.
+
+        Returns:
+            A device that holds the scaled spectra, and not the two times.
+
+        Examples:
+            >>> import qnm_plugins as qnm
+            >>> device = qnm.Device.from_coherence(t1=100e-6, t2=80e-6, t2_star=30e-6)
+            >>> print(f"{device.idle_channel(30e-6).ptm[1, 1]:.4f}")
+            0.3679
+        """
+        return Device().replace(**scaled_to_coherence(settings))
 
     def pulse_channel(
         self,
@@ -121,7 +175,7 @@ class Device:
         model: str | None = None,
         pair: tuple[int, int] = (0, 1),
     ) -> Channel:
-        """The error after exp(−i·angle·G/2), with G = ZZ, XX or XX + YY."""
+        """The error after the device's entangler, as `Entangle` describes it."""
         return self.sequence_channel([Entangle(angle, duration=duration)], model=model, pair=pair)
 
     def sequence_channel(
@@ -204,19 +258,16 @@ class Device:
         """A device with every density, 1/T1 and every error probability multiplied by `factor`."""
         return Device(**_scaled(_settings(self), checks.non_negative("factor", factor)))
 
-    def with_durations(self, target: Any) -> "Device":
-        """A device with the durations of a Qiskit ``Target`` or backend, by qubit and pair."""
-        settings = _settings(self)
-        settings |= {name: dict(settings[name]) for name in _OVERRIDES}
-        for where, found in durations_of(target).items():
-            if not where:
-                settings = _with_times(settings, found)
-            elif len(where) == 1:
-                settings["qubits"][where[0]] = _with_times(self.qubits.get(where[0], {}), found)
-            else:
-                own = settings["pairs"].get(where) or self.pairs.get((where[1], where[0]), {})
-                settings["pairs"][where] = _with_times(own, found)
-        return Device(**settings)
+    def with_durations(self, target: object) -> "Device":
+        """A device with a chip's durations, `dt` and native gates, by qubit and pair.
+
+        Args:
+            target: Anything that `from_backend` takes, such as a Qiskit ``Target`` or backend.
+
+        Returns:
+            A device with this one's noise. An `entangler` other than "zz" is kept.
+        """
+        return Device(**with_timing(_settings(self), read_calibration("target", target)))
 
     def _spectra(self, qubit: int) -> tuple[Spectrum | None, Spectrum | None]:
         own = engine_of(self).qubit(qubit)
@@ -241,10 +292,11 @@ class Device:
         return values if t.ndim else values[..., 0]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Device, **_changed(self)), ()
+        return partial(Device, **changed_settings(self)), ()
 
     def __repr__(self) -> str:
-        return f"Device({', '.join(f'{name}={v!r}' for name, v in _changed(self).items())})"
+        settings = (f"{name}={value!r}" for name, value in changed_settings(self).items())
+        return f"Device({', '.join(settings)})"
 
 
 _OVERRIDES = ("qubits", "pairs")
@@ -274,7 +326,9 @@ def placed(steps: Any, qubit: Any, pair: Any) -> tuple[Sequence[Step], tuple[int
 def fingerprint(device: Device) -> str:
     """A short text that is equal for equal devices, in any process and any later release."""
     engine_of(device)
-    return hashlib.sha256(repr(_plain(_changed(device))).encode()).hexdigest()[:16]
+    # The unit dt changes no noise, and saved sweeps hold fingerprints of devices without it.
+    settings = {name: value for name, value in changed_settings(device).items() if name != "dt"}
+    return hashlib.sha256(repr(_plain(settings)).encode()).hexdigest()[:16]
 
 
 def _plain(value: Any) -> Any:
@@ -291,15 +345,10 @@ def _settings(device: Device) -> dict[str, Any]:
     return {name: getattr(device, name) for name in Device.__dataclass_fields__}
 
 
-def _changed(device: Device) -> dict[str, Any]:
+def changed_settings(device: Device) -> dict[str, Any]:
     """The settings that are not at their default."""
     values = ((f, getattr(device, f.name)) for f in fields(device))
     return {f.name: value for f, value in values if value != f.default and value != {}}
-
-
-def _with_times(settings: Mapping[str, Any], found: Mapping[str, Any]) -> dict[str, Any]:
-    times = {**settings.get("gate_times", {}), **found["gate_times"]}
-    return overridden(settings, {**found, "gate_times": times})
 
 
 def _scaled(settings: Mapping[str, Any], factor: float) -> dict[str, Any]:

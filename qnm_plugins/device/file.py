@@ -2,13 +2,14 @@
 
 import re
 import tomllib
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import pydantic
 
 from qnm_plugins.channels.bands import NOISE_KINDS
+from qnm_plugins.device.coherence import COHERENCE_KEYS
 from qnm_plugins.device.device import Device
 from qnm_plugins.device.file_schema import DEVICE_KEYS, Schema, build_typed, validated, within
 from qnm_plugins.device.file_spectra import SpectrumBuilder
@@ -19,28 +20,62 @@ from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.files import PathLike
 from qnm_plugins.tables.files import check_version, file_error, read_text
 
+# New keys leave the version as it is, since a release that lacks one refuses it by name. The
+# version rises when a key changes its meaning.
 VERSION = 1
 MAX_DEVICE_BYTES = 20_000_000
 
-_SHAPES = {shape.__name__: shape for shape in (Gaussian, Cosine, Sampled, Drag)}
+# The settings whose value can be a dataclass, which a file gives as a table with the key "type".
+TYPED: dict[str, dict[str, Any]] = {
+    "pulse_shape": {kind.__name__: kind for kind in (Gaussian, Cosine, Sampled, Drag)},
+}
 # What a word processor, or a copy from a web page, makes of quotes, minus signs and spaces.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')
 _PLACES = {
-    "qubits": (QUBIT_KEYS, r"(\d{1,9})", "[qubits.3]"),
+    "qubits": ((*QUBIT_KEYS, *COHERENCE_KEYS), r"(\d{1,9})", "[qubits.3]"),
     "pairs": (PAIR_KEYS, r"\(?(\d{1,9}) ?[-,_ ] ?(\d{1,9})\)?", "[pairs.0-1]"),
 }
 
 
 def load_device(path: PathLike) -> Device:
-    """Reads a device from a TOML file. File names in it are relative to its folder."""
-    table = _parse(read_text(path, MAX_DEVICE_BYTES), path)
+    """Reads a device from a TOML file whose keys are the settings of `Device`.
+
+    Args:
+        path: The file. File names in it are relative to its folder.
+
+    Returns:
+        The device. Any `t2` and `t2_star` have scaled its dephasing, as in `from_coherence`.
+    """
+    return parse_device(read_text(path, MAX_DEVICE_BYTES), path, Path(path).parent)
+
+
+def parse_device(text: str, path: PathLike, folder: Path) -> Device:
+    """The device in a file's text. `path` names it in errors, and `folder` has its data files."""
+    _refuse_json(text, path)
+    table = _parse(text, path)
     check_version(path, table.pop("version", 1), VERSION)
     try:
-        return Device(**_settings(table, DEVICE_KEYS, "", SpectrumBuilder(Path(path).parent)))
+        builder = SpectrumBuilder(folder, table.pop("spectra", {}))
+        return Device.from_coherence(**_settings(table, DEVICE_KEYS, "", builder))
     except InputError as error:
         raise file_error(path, str(error)) from None
     except RecursionError:
         raise file_error(path, "its spectra are nested too deeply. Flatten them.") from None
+
+
+def _refuse_json(text: str, path: PathLike) -> None:
+    if not text.lstrip().startswith("{"):
+        return
+    if '"qubits"' in text and '"gates"' in text and '"basis_gates"' not in text:
+        raise file_error(
+            path,
+            "it is a backend's calibration, and not a device file. Make a device from it with "
+            f"qnm.Device.from_backend({str(path)!r}), or a device file with "
+            f"`qnm device {path} -o device.toml`.",
+        )
+    raise file_error(
+        path, "it is JSON, and a device file is TOML. Write key = value, such as rabi_hz = 50e3."
+    )
 
 
 def _parse(text: str, path: PathLike) -> dict[str, Any]:
@@ -92,14 +127,14 @@ def _settings(
                 value = builder.spectrum(value, inner)
             elif key == "cross_spectrum":
                 value = builder.cross_spectrum(value, inner)
-            elif key == "pulse_shape":
+            elif key == "pulse_shape" or (key in TYPED and isinstance(value, dict)):
+                typed = value if isinstance(value, dict) else {"type": value}
                 with within(inner):
-                    value = build_typed(
-                        _SHAPES, value if isinstance(value, dict) else {"type": value}
-                    )
+                    spectrum = partial(builder.member, inner)
+                    value = build_typed(TYPED[key], typed, spectrum=spectrum)
             elif isinstance(value, dict) and key != "gate_times":
                 raise invalid(key, "one value (one qubit's goes under [qubits.N])", value)
-            settings[key] = checked_setting(key, value)
+            settings[key] = value if key in COHERENCE_KEYS else checked_setting(key, value)
     return settings
 
 

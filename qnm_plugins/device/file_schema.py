@@ -3,18 +3,20 @@
 import contextlib
 import dataclasses
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import pydantic
 
+from qnm_plugins.device.coherence import COHERENCE_KEYS
 from qnm_plugins.device.device import Device
+from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.support.checks import invalid
 from qnm_plugins.support.errors import InputError, suggestion
 from qnm_plugins.tables.table import simplified
 
-DEVICE_KEYS = tuple(field.name for field in dataclasses.fields(Device))
+DEVICE_KEYS = (*(field.name for field in dataclasses.fields(Device)), *COHERENCE_KEYS)
 
 _EXPECTED = {
     "float": "a number, without quotes or a unit",
@@ -24,6 +26,8 @@ _EXPECTED = {
     "list": "a list in square brackets",
     "dict": "a table",
 }
+# What a file holds for a dataclass's field of each type. The dataclass checks any other itself.
+_FILE_TYPES: dict[object, object] = {float: float, int: int, Sequence[complex]: list[float]}
 
 
 class Schema(pydantic.BaseModel):
@@ -89,7 +93,7 @@ def unknown_key(key: str, known: tuple[str, ...]) -> InputError:
 def _schema_of(kind: Any, extra: tuple[str, ...]) -> type[Schema]:
     fields: dict[str, Any] = {
         field.name: (
-            field.type if field.type in (float, int) else list[float],
+            _FILE_TYPES.get(field.type, Any),
             ... if field.default is dataclasses.MISSING else field.default,
         )
         for field in dataclasses.fields(kind)
@@ -98,12 +102,30 @@ def _schema_of(kind: Any, extra: tuple[str, ...]) -> type[Schema]:
     return pydantic.create_model(kind.__name__, __base__=Schema, **fields)
 
 
-def build_typed(kinds: Mapping[str, Any], table: dict[str, Any], *extra: str) -> Any:
-    """The dataclass that the key ``type`` names, from the other keys but for `extra`."""
+def build_typed(
+    kinds: Mapping[str, Any],
+    table: dict[str, Any],
+    *extra: str,
+    spectrum: Callable[[str, Any], Spectrum] | None = None,
+) -> Any:
+    """The dataclass that the key ``type`` names, from the other keys but for `extra`.
+
+    `spectrum` builds those of its fields that hold one, from the field's name and the file's value.
+    """
     name = table.get("type")
     by_name = {simplified(known): kind for known, kind in kinds.items()}
     if not isinstance(name, str) or simplified(name) not in by_name:
         raise invalid("type", "one of " + ", ".join(map(repr, kinds)), name)
     kind = by_name[simplified(name)]
     values = validated(_schema_of(kind, ("type", *extra)), table).given()
-    return kind(**{key: value for key, value in values.items() if key not in ("type", *extra)})
+    arguments = {}
+    for field in dataclasses.fields(kind):
+        if field.name not in values:
+            continue
+        value, types = values[field.name], get_args(field.type) or (field.type,)
+        if value == "none" and type(None) in types:
+            value = None
+        elif spectrum is not None and Spectrum in types:
+            value = spectrum(field.name, value)
+        arguments[field.name] = value
+    return kind(**arguments)

@@ -1,12 +1,14 @@
 """The spectra of a device file: models, measured tables, and what is done to them."""
 
+import cmath
+import math
 import os
 from pathlib import Path
 from typing import Any
 
 from qnm_plugins.device.file_schema import Schema, build_typed, unknown_key, validated, within
 from qnm_plugins.spectra.base import Spectrum
-from qnm_plugins.spectra.cross import CrossSpectrum
+from qnm_plugins.spectra.cross import CrossSpectrum, from_terms
 from qnm_plugins.spectra.models import OrnsteinUhlenbeck
 from qnm_plugins.spectra.reading import read_spectrum
 from qnm_plugins.spectra.tabulated import Tabulated
@@ -45,6 +47,11 @@ class _File(_Operations):
 class _Rows(_Operations):
     frequencies: list[float]
     densities: list[float]
+    quantity: str | None = None
+
+
+class _Named(_Operations):
+    spectrum: str
 
 
 class _TimeSeries(_Operations):
@@ -67,6 +74,15 @@ class _CrossMagnitude(Schema):
     phase: float = 0.0
 
 
+class _CrossTerm(Schema):
+    magnitude: Any
+    factor: list[float]
+
+
+class _CrossTerms(Schema):
+    terms: list[Any]
+
+
 class _CrossFile(Schema):
     file: str
     frequency_column: str | int = 0
@@ -79,16 +95,33 @@ _SOURCES: dict[str, type[_Operations]] = {
     "file": _File,
     "frequencies": _Rows,
     "time_series": _TimeSeries,
+    "spectrum": _Named,
 }
+# Named spectra that add each other up could otherwise double in size with every line.
+_MOST_TERMS = 100_000
 _READING_KEYS = tuple(key for key in _File.model_fields if key not in _Operations.model_fields)[1:]
 
 
 class SpectrumBuilder:
-    """Builds the spectra of one device file, reading each of its data files once."""
+    """Builds the spectra of one device file, reading each of its data files once.
 
-    def __init__(self, folder: Path) -> None:
+    Args:
+        folder: Where its data files are.
+        named: Its table ``[spectra]``. Each entry may refer to those above it.
+    """
+
+    def __init__(self, folder: Path, named: object) -> None:
         self._folder = folder
         self._read: dict[Any, Spectrum] = {}
+        self._named: dict[str, Spectrum] = {}
+        if not isinstance(named, dict):
+            raise invalid("spectra", "tables with a name each, such as [spectra.laser]", named)
+        for name, value in named.items():
+            self._named[name] = self.member("spectra", name, value)
+
+    def member(self, place: str, key: str, value: Any) -> Spectrum:
+        """The spectrum under `key` in the table at `place`."""
+        return self.spectrum(value, f"{place}.{key}")
 
     def spectrum(self, value: Any, place: str) -> Spectrum:
         """A spectrum from a file name, a table, or a list of these, which are added."""
@@ -96,10 +129,15 @@ class SpectrumBuilder:
             return self._term(value, place)
         terms = [self._term(term, f"{place}, term {i}") for i, term in enumerate(value, 1)]
         with within(place):
+            if sum(len(term.parts) for term in terms) > _MOST_TERMS:
+                raise InputError(f"it adds more than {_MOST_TERMS:,} spectra. Give it as a table.")
             return sum(terms[1:], terms[0])
 
     def cross_spectrum(self, value: Any, place: str) -> CrossSpectrum:
         with within(place):
+            if isinstance(value, dict) and "terms" in value:
+                terms = validated(_CrossTerms, value).terms
+                return from_terms(tuple(self._cross_term(term, f"{place}.terms") for term in terms))
             if not (isinstance(value, dict) and "file" in value):
                 keys = validated(_CrossMagnitude, value)
                 return CrossSpectrum(
@@ -114,6 +152,15 @@ class SpectrumBuilder:
             if (f.unit or "hz").lower() != "hz":
                 raise table.error(f"{f.label} must be in Hz. Convert it.")
             return CrossSpectrum.from_table(f.numbers(), real.numbers() + 1j * imaginary.numbers())
+
+    def _cross_term(self, value: Any, place: str) -> tuple[Spectrum, complex]:
+        keys = validated(_CrossTerm, value)
+        if len(keys.factor) != 2 or not abs(math.hypot(*keys.factor) - 1) < 1e-9:
+            raise invalid("factor", "[cos(phase), sin(phase)]", keys.factor)
+        magnitude, factor = self.member(place, "magnitude", keys.magnitude), complex(*keys.factor)
+        # The constructor refuses a magnitude that cannot have this phase.
+        CrossSpectrum(magnitude, cmath.phase(factor))
+        return magnitude, factor
 
     def _term(self, value: Any, place: str) -> Spectrum:
         with within(place):
@@ -142,7 +189,14 @@ class SpectrumBuilder:
                 self._read[memo] = read_spectrum(self._path(keys.file), **options)
             return self._read[memo]
         if isinstance(keys, _Rows):
-            return Tabulated(keys.frequencies, keys.densities)
+            return Tabulated(keys.frequencies, keys.densities, quantity=keys.quantity)
+        if isinstance(keys, _Named):
+            if keys.spectrum not in self._named:
+                raise InputError(
+                    f"no spectrum is named {keys.spectrum!r} here. Define it as "
+                    f"[spectra.{keys.spectrum}], above any other named spectrum that uses it."
+                )
+            return self._named[keys.spectrum]
         assert isinstance(keys, _TimeSeries)
         table = read_table(self._path(keys.time_series), sheet=keys.sheet)
         if keys.column is None and len(table.columns) > 1:
@@ -196,6 +250,7 @@ def _source_of(table: dict[str, Any]) -> type[_Operations]:
     if len(unknown) == 1 and unknown != ["model"]:
         raise unknown_key(unknown[0], tuple(known))
     raise InputError(
-        "a spectrum needs exactly one of the keys file, frequencies, time_series and type "
-        f"({', '.join(MODELS)}). To add spectra, write each under a heading in double brackets."
+        "a spectrum needs exactly one of the keys file, frequencies, time_series, spectrum and "
+        f"type ({', '.join(MODELS)}). To add spectra, write each under a heading in double "
+        "brackets."
     )

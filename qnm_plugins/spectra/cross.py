@@ -67,7 +67,7 @@ class CrossSpectrum:
             table = Tabulated(frequencies, share, below="zero", above="zero")
             if share.any():
                 terms.append((table, factor))
-        return _from_terms(tuple(terms))
+        return from_terms(tuple(terms))
 
     def __call__(self, frequency: ArrayLike) -> Any:
         """The complex density at frequencies in Hz."""
@@ -75,12 +75,13 @@ class CrossSpectrum:
         return sum((factor * spectrum(frequency) for spectrum, factor in self.terms), zero)
 
     def __mul__(self, factor: float) -> "CrossSpectrum":
-        return _from_terms(tuple((factor * spectrum, phase) for spectrum, phase in self.terms))
+        return from_terms(tuple((factor * spectrum, phase) for spectrum, phase in self.terms))
 
     __rmul__ = __mul__
 
 
-def _from_terms(terms: tuple[tuple[Spectrum, complex], ...]) -> CrossSpectrum:
+def from_terms(terms: tuple[tuple[Spectrum, complex], ...]) -> CrossSpectrum:
+    """The cross-spectrum with these `CrossSpectrum.terms`, which are not checked."""
     cross = object.__new__(CrossSpectrum)
     checks.store(cross, terms=terms)
     return cross

@@ -25,10 +25,14 @@ def load(tmp_path):
     return load
 
 
-def test_the_stored_version_1_file_still_opens_and_has_every_setting():
-    assert set(tomllib.loads(STORED.read_text())) | {"pulse_time"} >= {
-        field.name for field in dataclasses.fields(qnm.Device)
+def test_the_stored_files_have_every_setting():
+    keys = {
+        key for path in STORED.parent.glob("device*") for key in tomllib.loads(path.read_text())
     }
+    assert keys | {"pulse_time"} >= {field.name for field in dataclasses.fields(qnm.Device)}
+
+
+def test_the_stored_version_1_file_still_opens():
     assert qnm.load_device(STORED) == qnm.Device(
         dephasing=qnm.OrnsteinUhlenbeck(500, 30e-6) + 2 * qnm.White(3) + qnm.Tone(4, 50),
         amplitude=qnm.White(1e-10),

@@ -1,8 +1,11 @@
 """Whatever is done to a spectrum or device file, the result is right or an InputError."""
 
 import contextlib
+import dataclasses
 import io
+import re
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -107,12 +110,65 @@ def test_mangled_spectra(folder, data):
         assert np.all(qnm.read_spectrum(folder / "s.csv", unit="Hz^2/Hz")([1.0, 1e4]) >= 0)
 
 
-@given(data=mangled((STORED / "device_v1.toml").read_bytes()))
+DEVICE = (STORED / "device_v1.toml").read_bytes()
+DIGITS = [match.start() for match in re.finditer(rb"\d", DEVICE)]
+
+
+def assert_holds(settings, table):
+    """Each plain value that the standard library reads from the file is the device's."""
+    for key, value in table.items():
+        if key in ("qubits", "pairs"):
+            assert len(settings[key]) == len(value)
+            for label, own in value.items():
+                place = tuple(map(int, re.findall(r"\d+", label)))
+                assert_holds(settings[key][place if key == "pairs" else place[0]], own)
+        elif key == "gate_times":
+            assert sorted(settings[key].values()) == sorted(value.values())
+        elif key == "readout_error":
+            assert np.array_equal(settings[key], value)
+        elif value == "none":
+            assert settings[key] is None
+        elif isinstance(settings[key], str | float):
+            assert settings[key] == value
+        elif key == "pulse_shape" or "type" in np.ravel(value)[0]:
+            parts = getattr(settings[key], "parts", [settings[key]])
+            for part, term in zip(parts, np.ravel(value).tolist(), strict=True):
+                assert_is_model(part, {"type": term} if isinstance(term, str) else dict(term))
+        elif "densities" in value:
+            rows = qnm.Tabulated(value["frequencies"], value["densities"])
+            assert np.array_equal(settings[key](rows.frequencies), rows.densities)
+        elif key == "cross_spectrum":
+            expected = value["magnitude"]["level"] * np.exp(1j * value.get("phase", 0))
+            assert settings[key](1.0) == pytest.approx(expected, rel=1e-11, abs=0)
+
+
+def assert_is_model(found, table):
+    kind = getattr(qnm, type(found).__name__)
+    assert kind.__name__.lower() == re.sub("[^a-z]", "", table.pop("type").lower())
+    scale = table.pop("scale", None)
+    assert found == (kind(**table) if scale is None else scale * kind(**table))
+
+
+def with_digit(place, digit):
+    return DEVICE[:place] + b"%d" % digit + DEVICE[place + 1 :]
+
+
+@given(data=mangled(DEVICE) | st.builds(with_digit, st.sampled_from(DIGITS), st.integers(0, 9)))
 @settings(max_examples=200)
-def test_mangled_device_files(folder, data):
+def test_a_mangled_device_file_is_refused_or_read_as_it_stands(folder, data):
     (folder / "d.toml").write_bytes(data)
-    with contextlib.suppress(qnm.InputError):
-        assert qnm.load_device(folder / "d.toml").replace() == qnm.load_device(folder / "d.toml")
+    try:
+        device = qnm.load_device(folder / "d.toml")
+    except qnm.InputError as error:
+        message = str(error)
+    else:
+        table = tomllib.loads(data.decode(errors="replace").replace("\r", "\n").rstrip("\0"))
+        table.pop("version", None)
+        assert_holds(vars(device), table)
+        unset = {field.name for field in dataclasses.fields(device)} - table.keys()
+        assert all(getattr(device, name) == getattr(qnm.Device(), name) for name in unset)
+        return
+    assert "d.toml" in message
 
 
 @given(

@@ -41,7 +41,8 @@ class DeviceSimulator(AerSimulator):
         self._root = None if seed is None else root_seed(seed)
         self._streams_used = 0
         super().__init__(**aer_options)
-        self._dt = checked_dt(getattr(aer_options.get("target"), "dt", None) if dt is None else dt)
+        given = getattr(aer_options.get("target"), "dt", None) if dt is None else dt
+        self._dt = checked_dt(given, device)
 
     def set_option(self, key: str, value: Any) -> None:
         self._check_option(key, value)

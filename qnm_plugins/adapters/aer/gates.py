@@ -9,6 +9,7 @@ import numpy as np
 from qiskit.circuit import Delay
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
+from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate, coupling, rotation, unitary, z_rotation
 from qnm_plugins.support.checks import ComplexArray, positive
 from qnm_plugins.support.errors import InputError
@@ -77,8 +78,10 @@ def bound(name: str, params: Sequence[Any]) -> tuple[float, ...]:
     return values
 
 
-def checked_dt(dt: float | None) -> float | None:
-    return None if dt is None else positive("dt", dt)
+def checked_dt(dt: float | None, device: Device) -> float | None:
+    """The caller's dt in seconds, or else the device's."""
+    engine_of(device)
+    return device.dt if dt is None else positive("dt", dt)
 
 
 def delay_seconds(delay: Delay, dt: float | None) -> float:

@@ -59,13 +59,13 @@ def noise_model(
 
     Args:
         device: What the circuits run on.
-        dt: The length in seconds of the unit "dt", if a delay uses it.
+        dt: The length in seconds of the unit "dt", if a delay uses it. By default the device's.
         pairs: The pairs of qubits that two-qubit gates act on, in either order, such as a
             ``CouplingMap``. It matters only if the device has settings for single qubits: then the
             default is all pairs of the first 32 qubits, or up to the last one with settings.
     """
     model = DeviceNoiseModel([*sorted(_GATES.keys() & _AER_GATES), "delay"])
-    model._describe(device, checked_dt(dt), _checked_pairs(device, pairs))
+    model._describe(device, checked_dt(dt, device), _checked_pairs(device, pairs))
     return model
 
 

@@ -39,13 +39,13 @@ def add_noise(
         device: What it runs on. A qubit's index is its position in ``circuit.qubits``.
         memory: "gate" for one channel per gate and idle window, or "run" for one per run of
             single-qubit gates and idles.
-        dt: The length in seconds of the unit "dt", if a delay uses it.
+        dt: The length in seconds of the unit "dt", if a delay uses it. By default the device's.
 
     Raises:
         InputError: If the circuit has been through `add_noise` already, or holds an instruction
             whose noise cannot be known.
     """
-    reading = read(circuit, checked_dt(dt))
+    reading = read(circuit, checked_dt(dt, device))
     placed = place_noise(reading.program, device, memory, reading.prepared)
     placed = _with_readout(placed, engine_of(device), outermost=True)
     return write(

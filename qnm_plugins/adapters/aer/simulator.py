@@ -44,7 +44,8 @@ def simulator(
             ``seed_simulator`` starts every run from the same point instead.
         repetition_period: With "shot", the seconds from the start of one shot to the next, over
             which slow noise drifts. By default shots are independent.
-        dt: The length in seconds of the unit "dt". By default that of the option ``target``.
+        dt: The length in seconds of the unit "dt". By default that of the option ``target``, or
+            else the device's.
         **aer_options: Those of ``AerSimulator``, apart from ``noise_model``.
     """
     if one_of("memory", memory, MEMORIES) == "shot":

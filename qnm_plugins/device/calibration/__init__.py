@@ -1,0 +1,1 @@
+"""From a chip's calibration to a device. Frameworks are read by attribute, never imported."""

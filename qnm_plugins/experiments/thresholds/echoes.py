@@ -2,10 +2,11 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import stim
 
-from qnm_plugins.adapters.stim.reading import read
+from qnm_plugins.adapters.stim.reading import Piece, is_noiseless, read
 from qnm_plugins.channels.control import duration_of
 from qnm_plugins.circuits.program import Node, Operation, Repeat, used_qubits
 from qnm_plugins.circuits.schedule import schedule, to_seconds
@@ -27,12 +28,14 @@ def add_echoes(circuit: stim.Circuit, device: Device, count: int) -> stim.Circui
     if not circuit.num_ticks:
         raise InputError("Echoes are placed in layers, and this circuit has no TICK. Add TICKs.")
     layered = _with_whole_layers(circuit)
-    echoed = _with_echoes(layered, device, count, set(), set())
+    echoed = _with_echoes(layered, device, count, used_qubits(read(circuit)), set(), set())
     return circuit if echoed == layered else echoed
 
 
 def _has_layers(item: stim.CircuitInstruction | stim.CircuitRepeatBlock) -> bool:
-    return isinstance(item, stim.CircuitRepeatBlock) and item.body_copy().num_ticks > 0
+    """Whether it is a loop of layers. A noiseless loop takes no time, so it counts as none."""
+    is_loop = isinstance(item, stim.CircuitRepeatBlock) and not is_noiseless(item)
+    return is_loop and item.body_copy().num_ticks > 0
 
 
 def _with_whole_layers(circuit: stim.Circuit) -> stim.Circuit:
@@ -57,12 +60,17 @@ def _with_whole_layers(circuit: stim.Circuit) -> stim.Circuit:
 
 
 def _with_echoes(
-    circuit: stim.Circuit, device: Device, count: int, before: set[int], after: set[int]
+    circuit: stim.Circuit,
+    device: Device,
+    count: int,
+    noisy: set[int],
+    before: set[int],
+    after: set[int],
 ) -> stim.Circuit:
-    """`before` and `after` are the qubits that are used before and after this circuit."""
+    """`before` and `after` are the `noisy` qubits that are used before and after this circuit."""
     parts = _parts(circuit)
     programs = [read(part) for part in parts]
-    used = [used_qubits(program) for program in programs]
+    used = [_acted_on(program) & noisy for program in programs]
     earlier = itertools.accumulate(used, set.union, initial=before)
     later = list(itertools.accumulate(reversed(used), set.union, initial=after))[::-1]
     out = stim.Circuit()
@@ -71,7 +79,7 @@ def _with_echoes(
     ):
         loop = part[0]
         if isinstance(loop, stim.CircuitRepeatBlock) and _has_layers(loop):
-            body = _with_echoes(loop.body_copy(), device, count, started | own, needed | own)
+            body = _with_echoes(loop.body_copy(), device, count, noisy, started | own, needed | own)
             out.append(stim.CircuitRepeatBlock(loop.repeat_count, body, tag=loop.tag))
         else:
             out += part
@@ -79,6 +87,17 @@ def _with_echoes(
             if own and not any(isinstance(node, Repeat) for node in program):
                 out += _echoes(program, started & needed, device, count)
     return out
+
+
+def _acted_on(program: Sequence[Node]) -> set[int]:
+    """The qubits that are used, by noiseless instructions too."""
+    qubits = used_qubits(program)
+    for node in program:
+        if isinstance(node, Repeat):
+            qubits |= _acted_on(node.body)
+        elif isinstance(node, Operation) and isinstance(node.source, Piece) and node.source.exact:
+            qubits.update(node.qubits)
+    return qubits
 
 
 def _parts(circuit: stim.Circuit) -> list[stim.Circuit]:

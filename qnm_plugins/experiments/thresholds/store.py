@@ -12,9 +12,8 @@ from typing import BinaryIO
 import sinter
 
 from qnm_plugins.experiments.thresholds.results import VERSION, Sweep, gather, parse, version_of
-from qnm_plugins.support.checks import invalid
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.files import PathLike
+from qnm_plugins.support.files import PathLike, expanded, is_stream
 from qnm_plugins.tables.files import check_version, decode, file_error, read_bytes
 
 Totals = dict[str, sinter.TaskStats]
@@ -42,7 +41,7 @@ def read(path: PathLike, *more: PathLike) -> tuple[Sweep, ...]:
     runs: list[_Run] = []
     for index, name in enumerate((path, *more)):
         data = read_bytes(name)
-        if any(os.path.samefile(name, other) for other in (path, *more)[:index]):
+        if any(expanded(name).samefile(expanded(other)) for other in (path, *more)[:index]):
             raise file_error(name, "it is given twice, which would count its shots twice.")
         _add_rows(totals, runs, data[: _intact_length(data)], name)
     sweeps = gather(totals.values())
@@ -85,10 +84,8 @@ def journal(path: PathLike | None) -> Iterator[tuple[Totals, Callable[[sinter.Ta
 @contextlib.contextmanager
 def _open_alone(path: PathLike) -> Iterator[BinaryIO]:
     """Two sweeps with one seed would write the same shots twice, so the file is locked."""
-    if not isinstance(path, str | os.PathLike):
-        raise invalid("path", "a file name", path)
-    name = os.path.expanduser(path)
-    if os.path.exists(name) and not os.path.isfile(name):
+    name = expanded(path)
+    if is_stream(path) or os.path.isdir(name):
         raise file_error(path, "it is not a regular file. Give the name of a CSV file.")
     with contextlib.ExitStack() as stack:
         try:

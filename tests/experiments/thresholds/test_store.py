@@ -242,6 +242,17 @@ def test_files_add_up_and_other_rows_are_left_alone(path, tmp_path):
         qnm.thresholds.read(path, path)
 
 
+def test_paths_in_the_home_folder_work_and_streams_are_refused(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    for seed in (1, 2):
+        small_sweep(path=f"~/{seed}.csv", seed=seed, max_shots=10)
+    assert qnm.thresholds.read("~/1.csv", "~/2.csv")[0].points[0].shots == 20
+    for name in [tmp_path, "/dev/stdout"][: 1 + (os.name == "posix")]:
+        with pytest.raises(qnm.InputError, match="not a regular file"):
+            small_sweep(path=name)
+
+
 def test_the_same_shots_in_two_files_are_not_counted_twice(path, tmp_path):
     other = tmp_path / "other.csv"
     small_sweep(path=path)

@@ -151,6 +151,14 @@ def test_echoes_in_a_loop_are_those_of_the_loop_written_out(text):
     assert folded.flattened() == flat != circuit.flattened()
 
 
+def test_echoes_between_noiseless_boundaries_spare_the_reference_qubit():
+    start = "REPEAT[noiseless] 2 {\nMPP X0*X2\nTICK\n}\nTICK\n"
+    circuit = stim.Circuit(start + "CX 0 1\nTICK\nM 1\nTICK\nMPP[noiseless] X0*X2")
+    echoed = add_echoes(circuit, SLOW, 1)
+    assert echoed[0] == circuit[0]
+    assert [str(item) for item in echoed if item.name == "X"] == ["X 0"]
+
+
 def test_echoes_that_cannot_work_are_pointed_out():
     with pytest.warns(qnm.AccuracyWarning, match="cannot refocus"):
         small_sweep(SLOW, [1], echoes=2, max_shots=10)

@@ -160,11 +160,7 @@ def _local_pool(count: int) -> Iterator[Pool]:
 
 def _follow_parent(parent: int) -> None:
     """Leaves Ctrl-C to the parent, and ends this worker if the parent is killed."""
-    from tqdm import tqdm
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Its own lock is a semaphore, which Python reports as leaked once the worker is ended.
-    tqdm.set_lock(threading.RLock())
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -1,5 +1,6 @@
 """Progress bars that show on a terminal and stay quiet in a pipe."""
 
+import threading
 from typing import Any
 
 
@@ -12,9 +13,14 @@ def progress_bar(total: int | None, label: str, *, unit: str = "it", show: bool 
 
     from tqdm import tqdm
 
-    # A worker shares the terminal, and would draw over its parent's bar.
-    show = show and multiprocessing.current_process().name == "MainProcess"
-    return tqdm(
+    bar = tqdm
+    if multiprocessing.current_process().name != "MainProcess":
+        # A worker shares the terminal, and would draw over its parent's bar.
+        show = False
+        # tqdm's own lock is a semaphore, which Python reports as leaked once a worker is ended.
+        bar = type("WorkerBar", (tqdm,), {"monitor_interval": 0})
+        bar.set_lock(threading.RLock())
+    return bar(
         total=total,
         desc=label,
         unit=unit,

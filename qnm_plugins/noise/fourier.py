@@ -5,7 +5,7 @@ are added to it here.
 
 - Each frequency of the spectrum is spread over eight teeth of the comb, so that neighbouring
   amplitudes are correlated. A spur between two teeth is then exact, and the record is not periodic.
-- What is slower than the record is left to `lines.slow_band`.
+- What is slower than the record is left to `lines.SlowBand`.
 - Noise that makes several cycles between two edges of the grid leaves independent phases at them.
   So the spectrum is cut into bands, and each band is synthesised only where edges lie close enough
   to resolve it, on a record from which the longer gaps are cut. A band reaches up until the
@@ -17,12 +17,22 @@ the edges, and a cell's integral and moment are their differences.
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
 
-from qnm_plugins.noise.comb import FADE, ORDER, above, banded_factor, splines, spread
+from qnm_plugins.noise.comb import (
+    FADE,
+    ORDER,
+    PADDING,
+    above,
+    banded_factor,
+    splines,
+    spread,
+    window,
+)
 from qnm_plugins.noise.density import Density
 from qnm_plugins.noise.folding import FoldedBand
 from qnm_plugins.noise.lines import GOLDEN, SLOW_CYCLES, slow_top
@@ -42,18 +52,19 @@ _CHUNK = 1 << 21
 
 def fast_bands(density: Density, grid: Grid) -> Iterator[GaussianSource]:
     """Independent sources that add up to all of a density above the slow band."""
-    readout = _readout(grid)
     floor = slow_top(grid)
+    if grid.even_cells:
+        if floor < density.end:
+            yield FoldedBand(density, grid, *_even_top(density, grid.even_width, grid.even_cells))
+        return
+    readout = _readout(grid)
     edges = np.arange(len(grid.times))
     gaps, low = grid.widths, 0.0
     while edges.size and max(floor, low / FADE) < density.end:
         true_gaps = np.diff(grid.times[edges])
         high = _band_top(density, gaps, true_gaps, low)
-        if grid.even_cells:
-            yield FoldedBand(density, grid, high)
-        else:
-            times = np.append(0, np.cumsum(gaps))
-            yield _Band(density, times, _at(readout, edges), floor, low, high)
+        times = np.append(0, np.cumsum(gaps))
+        yield _Band(density, times, _at(readout, edges), floor, low, high)
 
         close = true_gaps * high < _GAP_CYCLES
         stays = np.append(close, False) | np.append(False, close)
@@ -64,6 +75,14 @@ def fast_bands(density: Density, grid: Grid) -> Iterator[GaussianSource]:
         # Cut gaps differ in length, as equal ones would resonate with a spur.
         cut = _GAP_CYCLES / high * (1 + 0.5 * (np.arange(len(true_gaps)) * GOLDEN % 1.0))
         gaps = np.minimum(true_gaps, cut)
+
+
+@lru_cache(maxsize=256)
+def _even_top(density: Density, width: float, cells: int) -> tuple[float, FloatArray]:
+    """Where the one band of an even grid ends, and the jitter from the noise above it."""
+    gaps = np.full(cells, width)
+    high = _band_top(density, gaps, gaps, 0.0)
+    return high, _jitter_covariance(density, high)
 
 
 def _band_top(density: Density, gaps: FloatArray, true_gaps: FloatArray, low: float) -> float:
@@ -131,15 +150,21 @@ def _at(readout: Any, edges: Any) -> Any:
     return readout[:, (2 * edges[:, None] + np.arange(2)).ravel()]
 
 
-def _jitter(density: Density, readout: Any, low: float) -> Factored:
-    """The noise above a band, at edges too far from all others to be correlated with them."""
+def _jitter_covariance(density: Density, low: float) -> FloatArray:
+    """That of (φ, Φ) at one edge, from the noise above a band: (components, 2, components, 2)."""
+    if low / FADE >= density.end:
+        return np.zeros((density.components, 2) * 2)
     f, mass = density.atoms(
         np.union1d(density.edges(low / FADE, math.inf), np.linspace(low / FADE, low, 17))
     )
     response = (2j * np.pi * f[:, None]) ** np.array([-1, -2])
     weighted = response * above(f, low)[:, None]
-    size = density.components
-    covariance = np.einsum("fcd,fi,fj->cidj", mass, weighted, response.conj()).real
+    return np.einsum("fcd,fi,fj->cidj", mass, weighted, response.conj()).real
+
+
+def _jitter(density: Density, readout: Any, low: float) -> Factored:
+    """The noise above a band, at edges too far from all others to be correlated with them."""
+    size, covariance = density.components, _jitter_covariance(density, low)
     factor = cholesky_factor(covariance.reshape(2 * size, -1)).reshape(size, 2, -1)
     each = sparse.eye_array(readout.shape[1] // 2)
     return Factored(sparse.vstack([readout @ sparse.kron(each, rows) for rows in factor]).tocsr())
@@ -158,7 +183,7 @@ class _Band(GaussianSource):
         high: float,
     ) -> None:
         bottom, top = max(floor, low / FADE), min(high, density.end)
-        period = 2 * max(times[-1], SLOW_CYCLES / bottom)
+        period = PADDING * max(times[-1], SLOW_CYCLES / bottom)
         teeth = math.ceil(top * period) + ORDER // 2 + 1
         self._components = density.components
         self._samples = fft.next_fast_len(4 * teeth, real=True)
@@ -167,7 +192,9 @@ class _Band(GaussianSource):
         f, mass = density.atoms(np.union1d(density.edges(bottom, top), comb))
         share = np.maximum(above(f, low) - above(f, high), 0)
         mass *= (share / (2 * np.pi * f) ** 4)[:, None, None]
-        self._factor = banded_factor(spread(f * period, mass.astype(complex), teeth))
+        bands = np.zeros((teeth * self._components, ORDER * self._components), mass.dtype)
+        spread(f * period, mass, bands)
+        self._factor = banded_factor(bands.T)
         if not mass.imag.any():
             self._factor = self._factor.real
         # What interpolation in time takes from each tooth, and the ½ that a real transform doubles.
@@ -183,13 +210,10 @@ class _Band(GaussianSource):
         """The matrix that takes the transform's samples to (φ, Φ) at each edge."""
         u = times / period
         first, values, slopes = splines(u * self._samples)
-        # Spreading the frequencies has multiplied the record by sinc(u)**ORDER.
-        x = np.pi * u
-        series = np.abs(x) < 1e-2
-        safe = np.where(series, 1.0, x)
-        log_slope = np.where(series, -x / 3 - x**3 / 45, 1 / np.tan(safe) - 1 / safe)
-        slopes = (slopes * self._samples - values * (ORDER * np.pi * log_slope)[:, None]) / period
-        weights = np.stack([slopes, values], axis=1) / np.sinc(u)[:, None, None] ** ORDER
+        # Spreading the frequencies has multiplied the record by the window.
+        factor, log_slope = window(u)
+        slopes = (slopes * self._samples - values * log_slope[:, None]) / period
+        weights = np.stack([slopes, values], axis=1) / factor[:, None, None]
         columns = np.repeat((first[:, None] + np.arange(ORDER)) % self._samples, 2, axis=0)
         starts = np.arange(0, weights.size + 1, ORDER)
         shape = (2 * len(times), self._samples)

@@ -6,11 +6,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.special import spherical_jn
 
 from qnm_plugins.noise.density import Density
-from qnm_plugins.noise.source import Draw, Factored, Grid, Source, cholesky_factor
+from qnm_plugins.noise.source import Draw, Factored, GaussianSource, Grid, Source, cholesky_factor
 from qnm_plugins.support.checks import ComplexArray, FloatArray
 
 # Noise is slow if it makes fewer cycles than this in the record. Any such wave is a combination of
@@ -19,8 +17,21 @@ SLOW_CYCLES = 4.0
 _SLOW_LINES = 20
 _SLOW_NODES = -np.cos(np.linspace(0, np.pi, _SLOW_LINES))
 _TO_LAGRANGE = np.linalg.inv(np.polynomial.chebyshev.chebvander(_SLOW_NODES, _SLOW_LINES - 1))
+# An even grid is cut into so many stretches, in each of which so many shapes are exact to 1e-11.
+_STRETCHES, _SHAPES = 32, 10
 _DRIFT_CELLS = 512
 GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def moment_response(x: FloatArray) -> FloatArray:
+    """The spherical Bessel function j₁, which SciPy takes ten times as long over."""
+    square = x * x
+    series = x * (1 / 3 - square * (1 / 30 - square * (1 / 840 - square / 45360)))
+    large = square > 0.01
+    if large.any():
+        y = x[large]
+        series[large] = (np.sin(y) / y - np.cos(y)) / y
+    return series
 
 
 def wave_integrals(frequencies: FloatArray, grid: Grid) -> ComplexArray:
@@ -32,7 +43,7 @@ def wave_integrals(frequencies: FloatArray, grid: Grid) -> ComplexArray:
     integrals: Any = wave * np.sinc(x / np.pi)
     if grid.orders == 1:
         return integrals
-    return np.concatenate([integrals, 0.5j * width * wave * spherical_jn(1, x)])
+    return np.concatenate([integrals, 0.5j * width * wave * moment_response(x)])
 
 
 def _as_real(matrix: ComplexArray) -> FloatArray:
@@ -93,28 +104,70 @@ class Wave(Source):
 
 def slow_top(grid: Grid) -> float:
     """The frequency at which the slow band ends."""
-    return SLOW_CYCLES / grid.span * (len(grid.widths) / cells if (cells := grid.even_cells) else 1)
+    cells = grid.even_cells
+    return SLOW_CYCLES / (cells * grid.even_width if cells else grid.span)
 
 
-def _slow_basis(components: int, grid: Grid) -> ComplexArray:
-    waves = wave_integrals((1 + _SLOW_NODES) * SLOW_CYCLES / (2 * grid.span), grid)
-    return block_diag(*[waves] * components)
+class _SlowWaves:
+    """The fixed waves that make up the slow band, sampled on a grid.
+
+    On an even grid, each stretch of cells sees the waves of the first with other phases, and within
+    so short a stretch a few shapes make up all of them. Only those shapes are held.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        f = (1 + _SLOW_NODES) * slow_top(grid) / 2
+        cells = len(grid.widths)
+        size = math.ceil(cells / _STRETCHES) if grid.even_cells else cells
+        first = Grid(grid.times[: size + 1], grid.orders)
+        self._shapes = _as_real(wave_integrals(f, first)).reshape(grid.orders, size, -1)
+        # How much of each shape each stretch has, from the amplitudes' real and imaginary parts.
+        self._weights = np.eye(2 * _SLOW_LINES)[None]
+        if size < cells:
+            middles = grid.times[:-1:size] - grid.times[0] + (first.span - grid.span) / 2
+            phases = np.exp(2j * np.pi * np.outer(middles, f))[:, None]
+            alike = np.concatenate([order / np.abs(order).max() for order in self._shapes])
+            mixes = np.linalg.svd(alike, full_matrices=False)[2][:_SHAPES]
+            real, imaginary = np.split(mixes, 2, axis=1)
+            self._shapes = self._shapes @ mixes.T
+            self._weights = _as_real((real - 1j * imaginary) * phases)
+
+    def add(self, amplitudes: ComplexArray, out: FloatArray) -> None:
+        """Adds waves of the amplitudes (components·waves, lanes) to contiguous samples."""
+        lanes = amplitudes.shape[-1]
+        by_component = amplitudes.reshape(-1, _SLOW_LINES, lanes)
+        samples = out.reshape(len(by_component), len(self._shapes), -1, lanes)
+        for z, orders in zip(by_component, samples, strict=True):
+            amounts = self._weights @ np.concatenate([z.real, z.imag])
+            for shapes, values in zip(self._shapes, orders, strict=True):
+                values += (shapes @ amounts).reshape(-1, lanes)[: len(values)]
 
 
-def _slow_shares(f: FloatArray, grid: Grid) -> FloatArray:
+def _slow_shares(f: FloatArray, top: float) -> FloatArray:
     """How much of each fixed wave makes up a wave of frequency f: Lagrange's polynomials."""
-    position = 2 * f * grid.span / SLOW_CYCLES - 1
+    position = 2 * f / top - 1
     return np.polynomial.chebyshev.chebvander(position, _SLOW_LINES - 1) @ _TO_LAGRANGE
 
 
-def slow_band(density: Density, grid: Grid) -> Factored:
-    """All of a density that is slow on this record, down to 0 Hz."""
-    top = slow_top(grid)
+@lru_cache(maxsize=64)
+def _slow_factor(density: Density, top: float) -> ComplexArray:
+    """That of the covariance of the fixed waves' amplitudes."""
     f, mass = density.atoms(np.union1d(density.edges(0.0, top), np.linspace(0, top, 65)))
-    shares = _slow_shares(f, grid)
-    size = range(density.components)
+    shares, size = _slow_shares(f, top), range(density.components)
     covariance = np.block([[(shares.T * mass[:, c, d]) @ shares for d in size] for c in size])
-    return Factored(_as_real(_slow_basis(density.components, grid) @ cholesky_factor(covariance)))
+    return cholesky_factor(covariance)
+
+
+class SlowBand(GaussianSource):
+    """All of a density that is slow on this record, down to 0 Hz."""
+
+    def __init__(self, density: Density, grid: Grid) -> None:
+        self._factor, self._waves = _slow_factor(density, slow_top(grid)), _SlowWaves(grid)
+        self.inputs, self.outputs = 2 * len(self._factor), density.components * grid.rows
+
+    def apply(self, normals: FloatArray, out: FloatArray) -> None:
+        real, imaginary = np.split(normals, 2)
+        self._waves.add(self._factor @ (real + 1j * imaginary), out)
 
 
 class Drift(Source):
@@ -140,8 +193,8 @@ class Drift(Source):
         offsets = 0.25 + 0.5 * (np.arange(len(cells)) ** 2 * GOLDEN % 1.0)
         f = edges[:-1] + np.diff(edges) * offsets
         self._amplitudes = cholesky_factor(2 * cells)
-        self._shares = _slow_shares(f, grid).T
-        self._basis = _as_real(_slow_basis(density.components, grid))
+        self._shares = _slow_shares(f, top).T
+        self._waves = _SlowWaves(grid)
         self._rates = f * period
 
     def add(self, out: FloatArray, draw: Draw) -> None:
@@ -150,8 +203,7 @@ class Drift(Source):
         waves = np.einsum("fcd,fd->cf", self._amplitudes, np.exp(1j * phases))
         waves *= _cycles(self._rates, draw.first)
         weights = (waves[:, None, :] * self._shares).reshape(-1, len(self._rates))
-        z = weights @ _advances(self._rates.tobytes(), lanes)
-        out += (self._basis @ np.concatenate([z.real, z.imag])).reshape(out.shape)
+        self._waves.add(weights @ _advances(self._rates.tobytes(), lanes), out)
 
 
 @lru_cache(maxsize=8)

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numpy.typing import NDArray
 
-from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.kernels import kernel
 
 # Of a random word, so many bits give the angle. The rest give the radius, out to 7.5 σ.
 _ANGLE_BITS = 24
@@ -14,10 +14,12 @@ _ANGLE_BITS = 24
 _SINC = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
 
 
-def standard_normals(rng: np.random.Generator, rows: int, columns: int) -> FloatArray:
+def standard_normals(
+    rng: np.random.Generator, rows: int, columns: int, dtype: type[np.floating] = np.float64
+) -> NDArray[Any]:
     pairs = (rows * columns + 1) // 2
     words = rng.bit_generator.random_raw(pairs).view(np.int64)
-    out = np.empty(2 * pairs)
+    out = np.empty(2 * pairs, dtype)
     first, second = out[:pairs], out[pairs:]
     _uniforms(words, first)
     np.log(first, out=first)
@@ -25,13 +27,13 @@ def standard_normals(rng: np.random.Generator, rows: int, columns: int) -> Float
     return out[: rows * columns].reshape(rows, columns)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _uniforms(words: Any, out: Any) -> None:
     for k in range(len(words)):
         out[k] = ((words[k] >> _ANGLE_BITS) + 0.5) * 2.0 ** (_ANGLE_BITS - 64) + 0.5
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _transform(words: Any, first: Any, second: Any) -> None:
     """Turns the logarithms in `first` into pairs of normal numbers."""
     for k in range(len(words)):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qnm_plugins.noise.density import density_of
 from qnm_plugins.noise.fourier import fast_bands
-from qnm_plugins.noise.lines import Drift, Offset, Wave, slow_band
+from qnm_plugins.noise.lines import Drift, Offset, SlowBand, Wave
 from qnm_plugins.noise.markov import GaussMarkov, Jumps, WhiteNoise
 from qnm_plugins.noise.source import (
     Draw,
@@ -67,6 +67,7 @@ class NoiseSampler:
         method: str = "auto",
         repetition_period: float | None = None,
     ) -> None:
+        _keep_freed_memory()
         grid = Grid(times, 1 + moments)
         self._shape = (len(spectra), grid.orders, len(times) - 1)
         self._terms = list(_terms(spectra, cross, grid, method, repetition_period))
@@ -94,6 +95,14 @@ class NoiseSampler:
         return covariance
 
 
+def _keep_freed_memory() -> None:
+    """Stops glibc from giving each block's arrays back to the system, only to ask for them again.
+
+    That can take half of the time. It keeps twice the largest array freed so far, up to 32 MB.
+    """
+    np.empty(30 << 20, dtype=np.uint8)
+
+
 def gaussian_covariance(spectrum: Spectrum, times: FloatArray, moments: bool = False) -> FloatArray:
     """The covariance of the cells' integrals, then moments, leaving out tones and telegraphs."""
     return NoiseSampler((spectrum,), times, moments=moments).covariance()
@@ -108,7 +117,8 @@ def non_gaussian(spectrum: Spectrum) -> Spectrum | None:
 def lanes_for(values: int) -> int:
     """How many shots to draw together, to stay in cache if that leaves vectors long enough."""
     bits = values.bit_length()
-    return 2 ** max(3, min(8, max(5, 17 - bits), 23 - bits))
+    # Twenty divides the round numbers of shots that people ask for, so none is drawn in vain.
+    return int(max(8, min(256, max(20, 2 ** (17 - bits)), 2 ** (23 - bits))))
 
 
 def check_period(period: float | None, duration: float) -> float | None:
@@ -241,7 +251,7 @@ def _continuous_sources(
         density = density_of(tuple(map(tuple, parts)), tuple(cross))
         fourier += fast_bands(density, grid)
         if period is None:
-            fourier.append(slow_band(density, grid))
+            fourier.append(SlowBand(density, grid))
         else:
             yield Drift(density, grid, period)
 

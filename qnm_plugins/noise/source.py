@@ -39,8 +39,13 @@ class Grid(NamedTuple):
         widths = self.widths
         if len(widths) <= _FEW_CELLS or np.ptp(widths) > 1e-7 * widths[0]:
             return 0
-        unit = 1 << (len(widths).bit_length() - 3)
+        unit = 1 << (len(widths).bit_length() - 4)
         return -(-len(widths) // unit) * unit
+
+    @property
+    def even_width(self) -> float:
+        """The width of even cells, rounded so that it is equal on grids of any length."""
+        return float(f"{self.span / (len(self.times) - 1):.12g}")
 
     @property
     def rows(self) -> int:

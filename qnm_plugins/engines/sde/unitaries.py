@@ -67,6 +67,7 @@ class ShotSampler:
 
     Attributes:
         lanes: How many shots are drawn together. Batches hold a multiple of it.
+        places: As in `Unitaries`.
         task: How many shots are worth giving to a thread.
     """
 
@@ -106,10 +107,10 @@ class ShotSampler:
                 known[key] = _SMALL_SAMPLERS.get(key, build) if is_small else build()
             self._samplers.append(known[key])
 
-        self._counts, self._places = [0, 0], []
+        self._counts, self.places = [0, 0], []
         for play in plays:
             is_pair = len(play.qubits) == 2
-            self._places.append((is_pair, self._counts[is_pair]))
+            self.places.append((is_pair, self._counts[is_pair]))
             self._counts[is_pair] += 1
         steps = max(1, self._integrator.steps)
         longest = max((len(record.times) for record in self._integrator.records), default=1)
@@ -155,7 +156,7 @@ class ShotSampler:
 
         for _ in in_order(fill, range(0, shots, self.task), threads):
             pass
-        return Unitaries(one, two, self._places)
+        return Unitaries(one, two, self.places)
 
     def _fitting(self) -> int:
         return _BATCH_ELEMENTS // max(1, 4 * self._counts[0] + 16 * self._counts[1])

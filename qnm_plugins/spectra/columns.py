@@ -5,21 +5,28 @@ import re
 import numpy as np
 
 from qnm_plugins.spectra.units import parse_frequency_unit, parse_unit
-from qnm_plugins.tables.table import Column, Table
+from qnm_plugins.tables.roles import Matcher, Role
+from qnm_plugins.tables.table import Column, Key, Table
 
-_AXIS = re.compile(r"^(?:f|nu|ν)\d*(?: |$)|freq|offset|omega|ω", re.IGNORECASE)
-_NOT_AXIS = re.compile(r"noise|psd|asd|densit|^s ?\(|^s |rbw|bandwidth", re.IGNORECASE)
-_COUNTER = re.compile(r"|#|n|i|no\.?|nr\.?|id|idx|index|row|point|unnamed: 0", re.IGNORECASE)
+TIME = Role("time", "t|(elapsed|relative|rel|unix|date)?time(stamp)?s?|elapsed|seconds|mjd")
+BANDWIDTH = Role("RBW", "rbw|res(olution)?(bw|bandwidth)")
+
+_AXIS = Role("frequency", ".*(freq|offset|omega|ω).*")
+_AXIS_SYMBOL = Role("f", r"(f|nu|ν)\d*")
+_NOT_AXIS = Role("noise", "(?!.*offset).*(noise|psd|asd|densit|rbw|bandwidth|pwr|stddev).*")
+_ROW_NUMBER = Role("index", "|n|i|no|nr|id|idx|index|row|point|unnamed0")
 
 
 def choose_columns(
-    table: Table, column: str | int | None, frequency_column: str | int | None
+    table: Table, column: Key | None, frequency_column: Key | None
 ) -> tuple[Column, Column]:
     """The frequencies and the trace, as chosen or else as the file leaves no doubt of."""
-    trace = None if column is None else table.column(column)
-    numeric = [c for c in table.columns if c.is_numeric and c is not trace]
+    matcher = Matcher(table)
+    trace = matcher.find(key=column, argument="column")
+    matcher.take(*matcher.peek(BANDWIDTH))
+    numeric = [c for c in matcher.unread if c.is_numeric]
     if table.has_header and len(numeric) + (trace is not None) > 2:
-        numeric = [c for c in numeric if not (_COUNTER.fullmatch(c.header) and _counts_rows(c))]
+        numeric = [c for c in numeric if not (_ROW_NUMBER.matches(c.header) and counts_rows(c))]
     if frequency_column is not None:
         axis = table.column(frequency_column, "frequency_column")
     else:
@@ -36,20 +43,21 @@ def choose_columns(
         if not traces:
             raise table.error(
                 "it has one column of numbers, and a spectrum needs two: frequency and density. "
-                "Check that the file was saved whole, with one separator and no units in its cells."
+                "If it is a record over time, such as a counter log, read it as a time_series. If "
+                "not, check that the file was saved whole, with one separator."
             )
         trace = traces[0]
     return axis, trace
 
 
 def _find_axis(table: Table, numeric: list[Column], trace: Column | None) -> Column:
-    named = [c for c in table.columns if c is not trace and _is_axis(c)]
+    named = [c for c in table.columns if c is not trace and is_axis(c)]
     if len(named) > 1:
-        named = [c for c in named if _AXIS.search(c.name)] or named
+        named = [c for c in named if _says_frequency(c)] or named
     # The title "Laser frequency" must not make the second column the axis.
     if len(named) == 1 and (_rises(named[0]) or not _rises(_leftmost(named, numeric, trace))):
         return named[0]
-    if trace is not None and (_is_axis(trace) or trace.index == 0) and not named:
+    if trace is not None and (is_axis(trace) or trace.index == 0) and not named:
         raise table.error(
             f"{trace.label} seems to hold the frequencies. Indices count from 0; choose another "
             "column, or give frequency_column too."
@@ -57,7 +65,7 @@ def _find_axis(table: Table, numeric: list[Column], trace: Column | None) -> Col
     if not numeric:
         raise table.error("it has no column of frequencies. Save frequency and density as numbers.")
     first, others = numeric[0], numeric[1:] + ([trace] if trace else [])
-    if named or (len(others) > 1 and _counts_rows(first)) or _seem_swapped(first, others):
+    if named or (len(others) > 1 and counts_rows(first)) or _seem_swapped(first, others):
         raise table.error(
             f"it is not clear which column holds the frequencies ({table.listing()}). "
             "Choose it with frequency_column, by its heading or index."
@@ -74,16 +82,21 @@ def _rises(column: Column) -> bool:
     return bool(np.all(values[1:] >= values[:-1]) and values[-1] > values[0])
 
 
-def _is_axis(column: Column) -> bool:
-    name = column.name.replace("_", " ")
-    if _NOT_AXIS.search(name) and "offset" not in name.lower():
+def _says_frequency(column: Column) -> bool:
+    return _AXIS.matches(column.name) or _AXIS_SYMBOL.matches(re.split("[ _]", column.name)[0])
+
+
+def is_axis(column: Column) -> bool:
+    """Whether the heading is that of frequencies, and not of noise in them."""
+    if _NOT_AXIS.matches(column.name) or re.match(r"(?i)s[ _(](?!.*offset)", column.name):
         return False
     if parse_unit(column.header) or parse_unit(column.unit or ""):
         return False
-    return bool(_AXIS.search(name) or parse_frequency_unit(column.unit or column.header))
+    return bool(_says_frequency(column) or parse_frequency_unit(column.unit or column.header))
 
 
-def _counts_rows(column: Column) -> bool:
+def counts_rows(column: Column) -> bool:
+    """Whether the cells count up from 0 or 1."""
     values = column.load_values()
     return bool(values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(values.size)))
 

@@ -8,7 +8,7 @@ from qnm_plugins.spectra.units import parse_frequency_unit, parse_unit, why_not_
 from qnm_plugins.tables.table import Column, Note, Table
 
 _FREQUENCY_WORD = r"freq[a-z]*|offset|fourier|omega|ω|\bf\b|\bnu\b|\bν\b"
-_FREQUENCY_UNIT = r"[kmg]?hz|[km]?rad/s"
+_FREQUENCY_UNIT = r"[kmg]?hz|[km]?rad/[mµμun]?s"
 _AXIS_UNIT = re.compile(
     rf"(?:(?:{_FREQUENCY_WORD}|\bx\b)(?:/time)?[ _-]*(?:axis[ _-]*)?(?:units?)?"
     rf"[\s\"',;:=(\[/_]+(?:(?:is|are)\s+)?(?:in\s+)?)({_FREQUENCY_UNIT})(?![\w²^/])",
@@ -24,6 +24,11 @@ _QUANTITIES = {
     # Labs say this of RIN, of AM noise and of δΩ/Ω alike.
     "unclear": r"amplitude[ _-]noise",
 }
+_PEAK = r"(?<![a-z])(?:v ?)?(?:peak|pk|p-?p|0-p)(?![a-z])(?![ _-]*(?:hold|det|search|mark|at|\d))"
+_PEAK_HEADING = re.compile(_PEAK, re.IGNORECASE)
+_PEAK_SETTING = re.compile(
+    rf"(?:amplitudes?|units?|scal\w+|volts?|values)\W+(?:(?:are|in) )*{_PEAK}", re.I
+)
 _SIDES = {
     True: r"(?<!not )\b(?:two|double|2)[ _-]?sided",
     False: r"(?<!not )\b(?:one|single|1)[ _-]?sided",
@@ -93,7 +98,7 @@ def _heading_unit(column: Column) -> str | None:
         return column.unit or column.header
     if column.unit and why_not_density(column.unit):
         return column.unit
-    match = re.search(r"(?i)(?:^|[\s_])(db[mv])$", column.header)
+    match = re.search(r"(?i)(?:^|[\s_])(db(?:[mv]|[muµ]v))$", column.header)
     return match[1] if match else None
 
 
@@ -121,6 +126,9 @@ def axis_units(table: Table, column: Column) -> list[Claim]:
     unit = column.unit or (words[-1] if words else None)
     if unit is None and (joined := re.search(r"[a-z]([KMG]Hz)$|(kHz)$", column.header)):
         unit = joined[1] or joined[2]
+    # The title "Beat at 80 MHz, locked" looks like two headings, and names no unit of the axis.
+    if unit and re.search(rf"(?<![\w.])\d[\d.]* ?{re.escape(unit)}(?![)\]])", column.header):
+        unit = column.header
     if unit:
         claims.append(Claim(unit, table.header_line, True))
     for line, text in _notes(table):
@@ -131,6 +139,14 @@ def axis_units(table: Table, column: Column) -> list[Claim]:
             ):
                 claims.append(Claim(match[1], line, "unit" in match[0].lower()))
     return [claim for claim in claims if claim.firm] or claims
+
+
+def says_peak(table: Table, column: Column) -> Claim | None:
+    """Where the file says, apart from the unit, that amplitudes are peak values and not rms."""
+    for line, text, is_heading in _statements(table, column):
+        if (_PEAK_HEADING if is_heading else _PEAK_SETTING).search(text):
+            return Claim(text, line, is_heading)
+    return None
 
 
 def quantities(table: Table, column: Column) -> list[Claim]:

@@ -1,62 +1,56 @@
 """Reading a measured spectrum from a file."""
 
-import re
-from collections.abc import Callable
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
-from qnm_plugins.spectra import labels, writing
+from qnm_plugins.spectra import carrier, kinds, meaning, writing
+from qnm_plugins.spectra.analyser import Analyser, analyser_of
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.columns import choose_columns
-from qnm_plugins.spectra.labels import Claim
+from qnm_plugins.spectra.conversion import SIDEBAND, Conversion, unit_steps
+from qnm_plugins.spectra.options import Averaging, FilterName, Options, Reading
+from qnm_plugins.spectra.rows import used_rows
 from qnm_plugins.spectra.tabulated import Tabulated
-from qnm_plugins.spectra.units import (
-    MEASURED,
-    UNIT_EXAMPLES,
-    Conversion,
-    Unit,
-    parse_frequency_unit,
-    parse_unit,
-    why_not_density,
-)
-from qnm_plugins.support import checks
-from qnm_plugins.support.checks import FloatArray, invalid
+from qnm_plugins.spectra.units import MEASURED, Unit, parse_frequency_unit, why_not_density
+from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.files import PathLike
 from qnm_plugins.tables.files import file_error, read_bytes
 from qnm_plugins.tables.reading import parse_table
-from qnm_plugins.tables.table import Column, Table
-
-_FREQUENCY_UNITS = "'Hz', 'kHz', 'MHz', 'GHz', 'mHz' or 'rad/s'"
-_FACTOR = re.compile(r"(?i)(?:(?<![a-z])[x×*] ?10+(?!\d)|[(\[] ?(?:10\^|1e[+-]?\d))")
-# SCPI instruments write 9.9e37 for infinity and 9.91e37 for "no value".
-_PLACEHOLDERS = (9.9e37, 9.91e37)
+from qnm_plugins.tables.table import Column, Key, Table
 
 
 def read_spectrum(
     path: PathLike,
     unit: str | None = None,
     *,
-    column: str | int | None = None,
-    frequency_column: str | int | None = None,
+    column: Key | None = None,
+    frequency_column: Key | None = None,
     frequency_unit: str | None = None,
     quantity: str | None = None,
     two_sided: bool | None = None,
     raman: bool = False,
     sensitivity: float | None = None,
-    sheet: str | None = None,
+    sheet: Key | None = None,
+    rbw_hz: float | None = None,
+    rbw_filter: FilterName | float | None = None,
+    averaging: Averaging | None = None,
+    carrier_hz: float | Literal["peak"] | None = None,
+    carrier_dbm: float | None = None,
+    equal_lasers: bool = False,
+    mean_voltage: float | None = None,
 ) -> Spectrum:
-    """Reads a noise density from text, ``.xlsx``, ``.npy`` or ``.npz``, and converts it.
+    """Reads a noise density or a spectrum analyser's trace, and converts it.
 
     What is left out is taken from the file. A conflict with the file is an error.
 
     Args:
-        path: The file.
-        unit: Of the density, such as ``"Hz^2/Hz"``, ``"dBc/Hz"``, ``"dB/Hz"`` or ``"V/sqrt(Hz)"``.
+        path: Text, a workbook, or a NumPy, MATLAB or HDF5 file.
+        unit: Of the trace, such as ``"Hz^2/Hz"``, ``"dBc/Hz"``, ``"V/sqrt(Hz)"`` or ``"dBm"``.
         column: The trace, by heading or 0-based index. It is needed if there are several.
         frequency_column: Likewise for the frequencies.
-        frequency_unit: ``"Hz"`` (if the file gives none), ``"kHz"``, ``"MHz"`` or ``"rad/s"``.
+        frequency_unit: ``"Hz"`` (if the file gives none), ``"kHz"``, ``"MHz"``, ``"rad/s"``, ...
         quantity: What was measured, if not what the unit usually means: ``"frequency"``,
             ``"phase"``, ``"rin"`` (optical power), ``"am"`` (one AM sideband) or ``"amplitude"``
             (δΩ/Ω itself).
@@ -64,215 +58,153 @@ def read_spectrum(
         raman: For RIN: the Rabi frequency follows the intensity, not its square root.
         sensitivity: Hz of detuning per unit, for flux, charge, field or voltage noise. The
             density is multiplied by its square.
-        sheet: The name of a workbook's sheet.
+        sheet: Which sheet, table or group to read, by name or 0-based index, if there are several.
+        rbw_hz: The analyser's resolution bandwidth in Hz, for a trace in dBm or the like.
+        rbw_filter: The name of its filter or window, or else its noise bandwidth over `rbw_hz`.
+        averaging: What the analyser averaged: ``"power"``, ``"log"`` (which shows noise 2.51 dB
+            too low) or ``"voltage"`` (1.05 dB).
+        carrier_hz: The trace is one around a carrier at this frequency in Hz, or at its
+            ``"peak"``, and gives that carrier's phase noise. 0 says that the axis holds offsets.
+        carrier_dbm: The carrier's power in dBm, if the trace does not show it.
+        equal_lasers: Two independent lasers with equal noise made the beat, so one has half of it.
+        mean_voltage: The trace is a photodiode's, with this mean voltage in V across the
+            analyser's input, and gives RIN.
 
     Returns:
         A `Tabulated`, in Hz²/Hz if its `quantity` is ``"dephasing"`` and in 1/Hz if that is
         ``"amplitude"``. A file from `write_spectrum` gives the spectrum that was written.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import qnm_plugins as qnm
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "laser.csv")
+        ...     _ = path.write_text("Offset (kHz),Phase noise (dBc/Hz)\\n1,-60\\n10,-70\\n")
+        ...     laser = qnm.read_spectrum(path)
+        >>> laser.densities.round(6).tolist()
+        [2.0, 20.0]
     """
-    _check_arguments(unit, frequency_unit, quantity, two_sided, raman, sensitivity, sheet)
+    arguments = locals()
+    return read_trace(path, Options(*(arguments[name] for name in Options._fields))).spectrum
+
+
+def read_trace(path: PathLike, options: Options) -> Reading:
+    """As `read_spectrum`, with the record of how the file was read."""
+    options.check()
     data = read_bytes(path)
     if writing.is_written_spectrum(data):
-        given = {"column": column, "frequency_column": frequency_column, "quantity": quantity}
-        given |= {"two_sided": two_sided or None, "raman": raman or None, "sheet": sheet}
-        extra = [name for name, value in given.items() if value is not None]
-        extra += ["sensitivity"] * (sensitivity is not None)
-        extra += ["frequency_unit"] * (parse_frequency_unit(frequency_unit or "Hz") != 1)
-        return writing.parse_written_spectrum(data, str(path), unit, extra)
+        if parse_frequency_unit(options.frequency_unit or "Hz") == 1:
+            options = options._replace(frequency_unit=None)
+        extra = options._replace(unit=None).given()
+        spectrum = writing.parse_written_spectrum(data, str(path), options.unit, extra)
+        return Reading(spectrum, str(path), steps=("none, as write_spectrum saved it",))
 
-    table = parse_table(data, str(path), sheet=sheet, allow_transposed=True)
-    axis, trace = choose_columns(table, column, frequency_column)
-    written, parsed = _density_unit(table, trace, unit)
-    measured = _quantity(table, trace, parsed, quantity, sensitivity is not None)
-    conversion = Conversion(parsed, measured, bool(two_sided), raman, sensitivity)
+    names = [options.column, options.frequency_column]
+    table = parse_table(data, str(path), sheet=options.sheet, names=names, allow_transposed=True)
+    kinds.refuse_other_tables(table)
+    axis, trace = choose_columns(table, options.column, options.frequency_column)
+    axis_unit, hz_per_unit = meaning.axis_unit(table, axis, options.frequency_unit)
+    with np.errstate(all="ignore"):
+        written, unit = _unit(table, axis.load_values() * hz_per_unit, trace, options)
+    conversion, analyser = _plan(table, trace, written, unit, options)
+    is_folded = conversion.unit == SIDEBAND
+    is_signed = is_folded or bool(conversion.options.two_sided)
+    f, levels = used_rows(table, axis, trace, hz_per_unit, unit, is_signed, is_folded)
+    unused = len(table) - f.size
+
+    with np.errstate(all="ignore"), table.naming_errors():
+        if is_folded:
+            f, levels, analysed = carrier.fold(f, levels, unit, analyser, options, table.source)
+        else:
+            gain, analysed = analyser.noise_gain(unit.per_bin)
+            f, levels = np.abs(f), levels * gain
+            analyser.warn_of_zero_peak(f, levels, table.source)
+        densities = conversion.apply(f, levels, analyser.load_ohms)
+        if not np.all(densities < 1e100):
+            raise InputError(f"{trace.label} is too large to be a density. Check the unit.")
+        spectrum = Tabulated(f, densities, quantity=MEASURED[conversion.quantity])
+
+    repeats = f.size - spectrum.frequencies.size
+    steps = (
+        *table.remarks,
+        *[f"rows at 0 Hz or without a value left out: {unused}"] * (unused > 0),
+        *[f"frequencies converted from {axis_unit}"] * (hz_per_unit != 1),
+        *unit_steps(unit, analyser.load_ohms),
+        *analysed,
+        *conversion.steps(),
+        *[f"rows averaged with another at the same frequency: {repeats}"] * (repeats > 0),
+    )
+    return Reading(spectrum, table.full_name, (axis.label, trace.label), written, steps)
+
+
+def _plan(
+    table: Table, trace: Column, written: str, unit: Unit, options: Options
+) -> tuple[Conversion, Analyser]:
+    """How the trace will be converted. One that is folded first is converted from `SIDEBAND`."""
+    is_scaled = options.sensitivity is not None or options.mean_voltage is not None
+    is_folded = options.carrier_hz is not None and not is_scaled
+    is_folded &= unit.base == "carrier" or unit.volts is not None
+    # What an instrument has worked out as a density, it has corrected for its own settings.
+    is_raw = unit.per_bin or unit.into_load or (is_folded and unit.base != "carrier")
+    analyser = analyser_of(table, trace, options, use_header=is_raw)
+    _check_settings(table, written, unit, analyser, options, is_folded)
+
+    unit = SIDEBAND if is_folded else unit
+    conversion = Conversion(unit, meaning.quantity(table, trace, unit, options), options)
     if not conversion.is_sideband:
-        conversion = conversion._replace(two_sided=_two_sided(table, trace, two_sided))
-    try:
+        two_sided = meaning.is_two_sided(table, trace, options.two_sided)
+        conversion = conversion._replace(options=options._replace(two_sided=two_sided))
+    with table.naming_errors():
         conversion.check(written)
-    except InputError as error:
-        raise table.error(str(error)) from None
+    return conversion, analyser
 
-    f, s = _rows(table, axis, trace, _hz_per_unit(table, axis, frequency_unit), conversion)
+
+def _unit(table: Table, f: FloatArray, trace: Column, options: Options) -> tuple[str, Unit]:
+    """The trace's unit. A trace around a carrier is named as such before anything is asked."""
+    advice = "Give carrier_hz ('peak', or the carrier in Hz) to fold it into phase noise"
     try:
-        return Tabulated(f, s, quantity=MEASURED[measured])
+        written, unit = meaning.trace_unit(table, trace, options.unit)
     except InputError as error:
-        raise table.error(str(error)) from None
-
-
-def _check_arguments(
-    unit: Any,
-    frequency_unit: Any,
-    quantity: Any,
-    two_sided: Any,
-    raman: Any,
-    sensitivity: Any,
-    sheet: Any,
-) -> None:
-    if unit is not None and not (
-        isinstance(unit, str) and (parse_unit(unit) or why_not_density(unit))
+        notice = options.carrier_hz is None and kinds.carrier_notice(f, trace.load_values(), None)
+        if notice:
+            rest = str(error).removeprefix(table.source).lstrip(",: ")
+            raise table.error(f"{notice}. {advice}. Besides, {rest}") from None
+        raise
+    if options.carrier_hz is None and (
+        notice := kinds.carrier_notice(f, trace.load_values(), unit)
     ):
-        raise invalid("unit", f"a unit of density such as {UNIT_EXAMPLES}", unit)
-    if frequency_unit is not None and not (
-        isinstance(frequency_unit, str) and parse_frequency_unit(frequency_unit)
-    ):
-        raise invalid("frequency_unit", _FREQUENCY_UNITS, frequency_unit)
-    if quantity is not None:
-        checks.one_of("quantity", quantity, MEASURED)
-    for name, flag in (("two_sided", False if two_sided is None else two_sided), ("raman", raman)):
-        if not isinstance(flag, bool | np.bool_):
-            raise invalid(name, "True or False", flag)
-    if sensitivity is not None and checks.finite("sensitivity", sensitivity) == 0:
-        raise invalid("sensitivity", "other than zero", sensitivity)
-    if sheet is not None:
-        checks.instance("sheet", sheet, str, "the name of a sheet")
-
-
-def _agreed(
-    table: Table, name: str, given: str | None, claims: list[Claim], parse: Callable[[str], Any]
-) -> str | None:
-    """The one value that the caller and the file give. The caller may choose among hints."""
-    if given is not None:
-        others = [claim for claim in claims if parse(claim.text) != parse(given)]
-        if others and (others[0].firm or len(others) == len(claims)):
-            text, line, _ = others[0]
-            message = (
-                f"the file says {text!r}, which conflicts with {name}={given!r}. "
-                f"Leave {name} out, or correct the file."
-            )
-            raise file_error(table.source, message, line)
-        return given
-    for text, line, _ in claims[1:]:
-        if parse(text) != parse(claims[0].text):
-            message = f"the file says both {claims[0].text!r} and {text!r}. "
-            message += "Correct it." if claims[0].firm else f"Choose one with {name}."
-            raise file_error(table.source, message, line)
-    return claims[0].text if claims else None
-
-
-def _density_unit(table: Table, trace: Column, given: str | None) -> tuple[str, Unit]:
-    if re.match(r"(?i)(?:log|lg|ln)(?:10)?(?![a-z])", trace.header):
-        message = f"{trace.label} holds logarithms. Save the density itself, or decibels."
-        raise file_error(table.source, message, table.header_line)
-    for column in table.columns if len(table.columns) == 2 else [trace]:
-        if _FACTOR.search(column.header):
-            message = f"{column.label} names a factor. Multiply it in, and delete it there."
-            raise file_error(table.source, message, table.header_line)
-    claims = labels.density_units(table, trace)
-    usable = [claim for claim in claims if parse_unit(claim.text)]
-    for text, line, _ in [] if usable else claims:
-        # A code page that lacks ² or √ leaves another sign in its place.
-        garbled = re.search(r"[?\x80-\xb1\xb3\xb4\xb6\xb8-\xd6\xd8-\xff\ufffd]", text)
-        if not (garbled and given):
-            reason = why_not_density(text) or (
-                f"the unit {text!r} is not known. Correct it in the file to one such as "
-                f"{UNIT_EXAMPLES}."
-            )
-            raise file_error(table.source, reason, line)
-    written = _agreed(table, "unit", given, usable, parse_unit)
-    if written is None:
-        message = f"no unit is given for {trace.label}. Give unit, such as {UNIT_EXAMPLES}."
-        raise file_error(table.source, message, table.header_line)
-    unit = parse_unit(written)
-    if unit is None:
-        raise table.error(str(why_not_density(written)))
-    if unit.form != "dB" and re.search(r"(?i)(?<![a-z])db(?![a-z])", trace.header):
-        message = f"{trace.label} says dB, which conflicts with {written}. Write dB({written})."
-        raise file_error(table.source, message, table.header_line)
+        if reason := why_not_density(written):
+            notice += f", and {reason.partition(':')[0]}"
+            advice += ", with rbw_hz unless the header states it"
+        offsets = "If the axis does hold offsets or baseband frequencies, give carrier_hz=0."
+        raise file_error(table.source, f"{notice}. {advice}. {offsets}", _line_of(table, written))
     return written, unit
 
 
-def _hz_per_unit(table: Table, axis: Column, given: str | None) -> float:
-    claims = labels.axis_units(table, axis)
-    usable = [claim for claim in claims if parse_frequency_unit(claim.text)]
-    if re.match(r"(?i)time|t\b|tau|wavelength|log|lg\b", axis.header):
-        message = (
-            f"{axis.label} does not hold frequencies. Save a density against frequency; "
-            "Tabulated.from_time_series estimates one from a time series."
+def _line_of(table: Table, text: str) -> int | None:
+    return next((note.line for note in table.notes if text in note.text), table.header_line)
+
+
+def _check_settings(
+    table: Table, written: str, unit: Unit, analyser: Analyser, options: Options, is_folded: bool
+) -> None:
+    """Refuses an analyser's setting that is missing, or that has no bearing on this trace."""
+    is_divided = is_folded and unit.base != "carrier" and options.carrier_dbm is None
+    if unit.per_bin and analyser.rbw_hz is None:
+        message = f"{why_not_density(written)} Give that bandwidth as rbw_hz."
+        raise file_error(table.source, message, _line_of(table, written))
+    if is_divided and analyser.rbw_hz is None:
+        raise table.error(
+            f"in {written}, the height of the carrier depends on the resolution bandwidth. Give "
+            "rbw_hz, or the carrier's power as carrier_dbm."
         )
-        raise file_error(table.source, message, table.header_line)
-    written = _agreed(table, "frequency_unit", given, usable, parse_frequency_unit)
-    if written is None and (claims or re.search(r"(?i)omega|ω|angular", axis.header)):
-        text, line, _ = claims[0] if claims else (axis.header, table.header_line, True)
-        message = (
-            f"{text!r} leaves the unit of frequency in doubt. "
-            f"Give frequency_unit: {_FREQUENCY_UNITS}."
+    if options.carrier_hz and not is_folded:
+        raise table.error(
+            "carrier_hz turns a trace in dBm, volts or dBc/Hz into phase noise, and takes no "
+            f"sensitivity or mean_voltage. This one is in {written}. Leave one of them out."
         )
-        raise file_error(table.source, message, line)
-    return parse_frequency_unit(written or "Hz") or 1.0
-
-
-def _quantity(table: Table, trace: Column, unit: Unit, given: str | None, scaled: bool) -> str:
-    usual = unit.measures[0] if unit.measures else "frequency"
-    if scaled and unit.base == "1":
-        usual = "frequency"
-    claims = labels.quantities(table, trace)
-    # "Phase noise" and "frequency noise" are said of each other, so the unit decides between them.
-    if MEASURED[given or usual] == "dephasing":
-        claims = [
-            c._replace(text=given or usual) if MEASURED.get(c.text) == "dephasing" else c
-            for c in claims
-        ]
-    # A title may speak of other measurements, and the caller knows better than it.
-    claims = [
-        claim
-        for claim in claims
-        if claim.firm or (not given and claim.text in (*unit.measures, "unclear"))
-    ]
-    clear = [claim for claim in claims if claim.text != "unclear"]
-    if claims and not clear and not given and (claims[0].firm or len(unit.measures) > 1):
-        message = (
-            "'amplitude noise' can mean three things. Give quantity: 'rin' for optical power, "
-            "'am' for one sideband of a microwave source, or 'amplitude' for δΩ/Ω itself."
-        )
-        raise file_error(table.source, message, claims[0].line)
-    return _agreed(table, "quantity", given, clear, str) or usual
-
-
-def _two_sided(table: Table, trace: Column, given: bool | None) -> bool:
-    sides = labels.sidedness(table, trace)
-    claims = [
-        Claim("two-sided" if two else "one-sided", line, False) for two, line in sides.items()
-    ]
-    said = None if given is None else "two-sided" if given else "one-sided"
-    return _agreed(table, "two_sided", said, claims, str) == "two-sided"
-
-
-def _rows(
-    table: Table, axis: Column, trace: Column, hz_per_unit: float, conversion: Conversion
-) -> tuple[FloatArray, FloatArray]:
-    """Frequencies in Hz and converted densities, without the DC row."""
-    # Traces of different lengths leave each other's cells empty.
-    ragged = sum(column.is_numeric for column in table.columns) > 2
-    dc = axis.load_values() == 0
-    values = trace.numbers(allow_blank=ragged, unused=dc)
-    used = ~dc & ~np.isnan(values)
-    with np.errstate(over="ignore"):
-        f = axis.numbers(unused=~used) * hz_per_unit
-    if not conversion.two_sided:
-        remedy = "If the spectrum is two-sided, give two_sided; if not, delete that row."
-        axis.refuse(used & (f < 0), "zero or more", remedy)
-    axis.refuse(used & (np.abs(f) > 1e18), "a frequency")
-    trace.refuse(used & np.isin(np.abs(values), _PLACEHOLDERS), "a measured value")
-    if conversion.unit.form != "dB":
-        remedy = "If these are decibels, give a unit such as dBc/Hz; if not, correct that row."
-        trace.refuse(used & (values < 0), "zero or more", remedy)
-    elif conversion.unit.base in ("carrier", "1") and not np.any(values[used] < 0):
-        remedy = "No row is negative; if they are linear, give a unit such as 1/Hz."
-        trace.refuse(used, "in decibels below the signal", remedy)
-    s = conversion.apply(f, values)
-    trace.refuse(used & ~(s < 1e100), "small enough to be a density", "Check the unit.")
-    _refuse_stacked_traces(table, f[used])
-    return np.abs(f[used]), s[used]
-
-
-def _refuse_stacked_traces(table: Table, f: FloatArray) -> None:
-    """Refuses traces that lie one under another, told apart by a column of labels."""
-    labelled = [column for column in table.columns if not column.is_numeric]
-    if labelled and np.unique(f).size <= 0.6 * f.size:
-        for column in labelled:
-            names = sorted(set(column.texts()))
-            if 1 < len(names) <= f.size / 2:
-                raise table.error(
-                    f"{column.label} labels several traces ({', '.join(map(repr, names[:10]))}). "
-                    "Save each in its own column or file; to average them, delete the labels."
-                )
+    if options.carrier_dbm is not None and (not is_folded or unit.base == "carrier"):
+        raise table.error("this trace is not divided by a carrier. Leave carrier_dbm out.")
+    for name in {"rbw_hz", "rbw_filter"}.intersection(options.given()):
+        if not (unit.per_bin or is_folded):
+            raise table.error(f"a trace in {written} is per Hz already. Leave {name} out.")

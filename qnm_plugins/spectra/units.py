@@ -1,14 +1,11 @@
-"""The units of a measured density and of its frequency axis, and their conversion."""
+"""The units of a measured density and of its frequency axis."""
 
 import math
 import re
 import unicodedata
 from typing import NamedTuple
 
-import numpy as np
-
 from qnm_plugins.support.checks import FloatArray
-from qnm_plugins.support.errors import InputError
 
 # What was measured, and the kind of spectrum that it becomes.
 MEASURED = {
@@ -18,7 +15,8 @@ MEASURED = {
     "am": "amplitude",
     "amplitude": "amplitude",
 }
-UNIT_EXAMPLES = "'Hz^2/Hz', 'Hz/sqrt(Hz)', '(rad/s)^2/Hz', 'rad^2/Hz', 'dBc/Hz', '1/Hz' or 'dB/Hz'"
+UNIT_EXAMPLES = "'Hz^2/Hz', 'Hz/sqrt(Hz)', 'rad^2/Hz', 'dBc/Hz', '1/Hz', 'dB/Hz' or 'dBm'"
+FREQUENCY_UNITS = "'Hz', 'kHz', 'MHz', 'GHz', 'mHz', 'rad/s' or 'rad/us'"
 
 # What each base unit can measure. The first is what it means if nothing else is said.
 _MEASURES = {
@@ -28,7 +26,14 @@ _MEASURES = {
     "1": ("rin", "amplitude"),
 }
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3, "u": 1e-6, "n": 1e-9}
-_RAD_PER_S = r"(?i:rad/s(?:ec)?|rads-1)"
+_PREFIXES["p"] = 1e-12
+_ANGULAR = re.compile(r"([kMG]?)(?i:rad)(?:/([mun]?)(?i:s(?:ec)?)|([mun]?)s-1)")
+# A sine's rms value in units of its peak value, and of its peak-to-peak value.
+_RMS_OF_PEAK = {"": 1.0, "peak": math.sqrt(1 / 2), "peak-to-peak": math.sqrt(1 / 8)}
+_AMPLITUDE_MARK = re.compile(
+    r"(?<=[V2)]|(?<=H)z|(?<=ra)d)[,(]?(?i:(rms)|(p-?p|pk-?pk|peak-?(?:to-?)?peak)|peak|pk|0-pk?|p)"
+    r"(?:(?<=\(\w)\)|(?<=\(\w\w)\)|(?<=\(...)\)|(?<=\(....)\))?(?=$|[2/)]|Hz)"
+)
 _PER_HZ = re.compile(r"(.*?)(?:/\(?hz\)?|hz-1)", re.IGNORECASE)
 _PER_ROOT_HZ = re.compile(
     r"(.*?)(?:/√\(?hz\)?|/hz\(?(?:1/2|0?\.5)\)?|hz\(?-(?:1/2|0?\.5)\)?)", re.IGNORECASE
@@ -40,17 +45,40 @@ _NOT_DENSITY = re.compile(
 
 
 class Unit(NamedTuple):
-    """A unit of density.
+    """The unit of a trace.
 
     Attributes:
         base: ``"Hz"``, ``"rad"``, ``"carrier"`` (dBc), ``"1"``, or a physical unit as written.
         scale: The size of the written unit in `base`.
         form: ``"power"`` (base²/Hz), ``"root"`` (base/√Hz) or ``"dB"`` (10·log₁₀ of power).
+        amplitude: ``"peak"`` or ``"peak-to-peak"`` if the values are not rms.
+        into_load: It is a power in W, and the base is the V that this makes across a load.
+        per_bin: It is the level in one resolution bandwidth, and not in one Hz.
     """
 
     base: str
     scale: float
     form: str
+    amplitude: str = ""
+    into_load: bool = False
+    per_bin: bool = False
+
+    @property
+    def volts(self) -> float | None:
+        """The size of `base` in volts, if it is a voltage."""
+        match = re.fullmatch(r"([munp]?)(?:V|(?i:volts?))", self.base)
+        return match and _PREFIXES[match[1]]
+
+    def size(self, load_ohms: float) -> float:
+        """The rms amplitude in `base` that a linear value of 1 stands for."""
+        load = math.sqrt(load_ohms) if self.into_load else 1.0
+        return self.scale * _RMS_OF_PEAK[self.amplitude] * load
+
+    def linear(self, values: FloatArray) -> FloatArray:
+        """Values as written, in proportion to power."""
+        if self.form == "dB":
+            return 10 ** (values / 10)
+        return values**2 if self.form == "root" else values
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -83,8 +111,8 @@ def _hertz(text: str) -> float | None:
 def parse_frequency_unit(text: str) -> float | None:
     """Hz per unit, or `None` if the text is no unit of frequency."""
     text = _unbracketed(_compact(text))
-    if match := re.fullmatch(rf"([kMG]?){_RAD_PER_S}", text):
-        return _PREFIXES[match[1]] / (2 * math.pi)
+    if match := _ANGULAR.fullmatch(text):
+        return _PREFIXES[match[1]] / _PREFIXES[match[2] or match[3] or ""] / (2 * math.pi)
     return _hertz(text)
 
 
@@ -103,16 +131,49 @@ def _base(text: str) -> tuple[str, float] | None:
     return None
 
 
-def parse_unit(text: str) -> Unit | None:
-    """The unit of density that a text spells, if it does."""
+def parse_trace_unit(text: str) -> Unit | None:
+    """The unit that a text spells, of a density or of the level in one resolution bandwidth."""
     if len(text) > 80:
         return None
-    text = _unbracketed(_compact(text))
+    text, amplitude = _unbracketed(_compact(text)), ""
+    if mark := _AMPLITUDE_MARK.search(text):
+        amplitude = "" if mark[1] else "peak-to-peak" if mark[2] else "peak"
+        text = text[: mark.start()] + text[mark.end() :]
+    per_hz = _PER_HZ.fullmatch(text)
+    if level := _level(text):
+        unit: Unit | None = level._replace(per_bin=True)
+    else:
+        level = per_hz and _level(_unbracketed(per_hz[1]))
+        # V/Hz is neither V²/Hz nor V/√Hz.
+        unit = _density(text) or (level if level and level.form != "root" else None)
+    return unit and unit._replace(amplitude=amplitude)
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The unit of density that a text spells, if it does."""
+    unit = parse_trace_unit(text)
+    return None if unit is None or unit.per_bin else unit
+
+
+def _level(text: str) -> Unit | None:
+    """The units in which an analyser shows a voltage or a power."""
+    if text.lower() in ("dbm", "dbw"):
+        return Unit("V", math.sqrt(1e-3 if text.lower() == "dbm" else 1), "dB", into_load=True)
+    if match := re.fullmatch(r"([munp]?)(?:W|(?i:watts?))", text):
+        return Unit("V", math.sqrt(_PREFIXES[match[1]]), "power", into_load=True)
+    if match := re.fullmatch(r"(?i)db([mu]?)v", text):
+        return Unit("V", _PREFIXES[match[1].lower()], "dB")
+    if match := re.fullmatch(r"([mun]?V)(2?)", text):
+        return Unit(match[1], 1.0, "power" if match[2] else "root")
+    return Unit("carrier", 1.0, "dB") if text.lower() == "dbc" else None
+
+
+def _density(text: str) -> Unit | None:
     if text[:2].lower() == "db":
         rest = text[2:]
         if re.fullmatch(r"(?i)c(?:/hz|hz-1)", rest):
             return Unit("carrier", 1.0, "dB")
-        inner = None if rest[:2].lower() == "db" else parse_unit(rest)
+        inner = None if rest[:2].lower() == "db" else _density(_unbracketed(rest))
         # dB/√Hz is written for both 10 and 20 times the logarithm.
         if inner is None or (inner.form == "root" and inner.base in ("1", "c", "m")):
             return None
@@ -122,7 +183,7 @@ def parse_unit(text: str) -> Unit | None:
         return base and Unit(*base, "root")
     if match := _PER_HZ.fullmatch(text):
         top = match[1] if match[1].endswith("2") else _unbracketed(match[1])
-        top = re.sub(r"(?i)^rad2(?:/s2|s-2)$", "(rad/s)2", top)
+        top = re.sub(r"(?i)^rad2(?:/([mun]?s)2|([mun]?s)-2)$", r"(rad/\1\2)2", top)
         if top.lower() in ("", "1", "rin"):
             return Unit("1", 1.0, "power")
         base = _base(top[:-1]) if top.endswith("2") and len(top) > 1 else None
@@ -132,69 +193,12 @@ def parse_unit(text: str) -> Unit | None:
 
 def why_not_density(text: str) -> str | None:
     """The reason and the remedy, if the text is a unit of something else than noise density."""
-    compact = _unbracketed(_compact(text))
-    if re.fullmatch(r"(?i)(?:dbm|dbw|[munp]?w)/hz", compact):
-        return (
-            f"{text} is an electrical power density, which says nothing of the noise relative to "
-            "the signal. Subtract the carrier's power to get dBc/Hz, or convert it to V^2/Hz and "
-            "give the sensitivity in Hz per volt."
-        )
-    if _NOT_DENSITY.fullmatch(compact):
-        return (
-            f"a trace in {text} is not a density: it gives the level in one resolution bandwidth, "
-            "not the noise per Hz. Export a phase-noise or noise-density trace (dBc/Hz, Hz^2/Hz, "
-            "...) against the offset from the carrier."
-        )
-    return None
-
-
-class Conversion(NamedTuple):
-    """All that turns a file's numbers into S_ν in Hz²/Hz or S_a in 1/Hz."""
-
-    unit: Unit
-    quantity: str
-    two_sided: bool
-    raman: bool
-    sensitivity: float | None
-
-    def check(self, written: str) -> None:
-        """Refuses a combination with no meaning. `written` is the unit as it was spelled."""
-        allowed = self.unit.measures
-        if self.sensitivity is not None and self.unit.base not in ("Hz", "rad", "carrier"):
-            allowed = ("frequency", "phase", "rin", "amplitude")
-        if not allowed:
-            raise InputError(
-                f"noise in {written} needs the qubit's sensitivity. Give sensitivity, in Hz per "
-                f"{self.unit.base}; or, if that is not the unit, one of {UNIT_EXAMPLES}."
-            )
-        if self.quantity not in allowed:
-            raise InputError(
-                f"the unit {written} cannot measure the quantity {self.quantity!r}. Correct the "
-                f"unit, or make the quantity {' or '.join(map(repr, allowed))}."
-            )
-        if self.raman and self.quantity != "rin":
-            raise InputError(
-                f"raman applies to intensity noise, and this is read as {self.quantity!r}. "
-                "Leave it out, or give quantity='rin' if that is what the file holds."
-            )
-        if self.two_sided and self.is_sideband:
-            raise InputError(
-                "dBc/Hz is one sideband by definition, and is doubled already. Leave two_sided out."
-            )
-
-    @property
-    def is_sideband(self) -> bool:
-        return self.unit.base == "carrier" and self.quantity != "rin"
-
-    def apply(self, frequencies: FloatArray, values: FloatArray) -> FloatArray:
-        """The one-sided density at frequencies in Hz. What overflows is infinite."""
-        with np.errstate(all="ignore"):
-            size = np.float64(self.unit.scale) * (self.sensitivity or 1.0)
-            factor = size**2 * (2 if self.two_sided or self.is_sideband else 1)
-            if self.quantity == "rin" and not self.raman:
-                factor /= 4
-            if self.unit.form == "dB":
-                values = 10 ** (values / 10)
-            elif self.unit.form == "root":
-                values = values**2
-            return factor * values * (frequencies**2 if self.quantity == "phase" else 1)
+    unit = parse_trace_unit(text)
+    if not (unit.per_bin if unit else _NOT_DENSITY.fullmatch(_unbracketed(_compact(text)))):
+        return None
+    reason = f"a trace in {text} is not a density"
+    if unit:
+        return f"{reason}: it gives the level in one resolution bandwidth, not the noise per Hz."
+    return (
+        f"{reason}. Export a noise density (dBc/Hz, Hz^2/Hz, ...), or an analyser's trace in dBm."
+    )

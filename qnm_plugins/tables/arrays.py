@@ -122,13 +122,18 @@ def _take_vectors(arrays: Arrays, source: str, allow_transposed: bool) -> list[_
     for path, array in list(arrays.items()):
         is_text = array.dtype.kind in "US" and (array.size in lengths or not lengths)
         if array.ndim == 1 and (is_text or array.dtype.kind in "biuf") and path in arrays:
-            units = (arrays.pop((*path, name), None) for name in _UNIT_ATTRIBUTES)
-            unit = next((text_of(found.flat[0]) for found in units if found is not None), "")
-            vectors[path] = [_Vector(path[:-1], path[-1], unit, array, path)]
+            vectors[path] = [_Vector(path[:-1], path[-1], _take_unit(arrays, path), array, path)]
+        elif array.ndim == 0 and path in arrays and (unit := _take_unit(arrays, path)):
+            arrays[path] = np.array(f"{text_of(array.item())} {unit}")
     order = [path for path in arrays if path in vectors]
     for path in order:
         del arrays[path]
     return [vector for path in order for vector in vectors[path]]
+
+
+def _take_unit(arrays: Arrays, path: Path) -> str:
+    units = [arrays.pop((*path, name), None) for name in _UNIT_ATTRIBUTES]
+    return next((text_of(unit.flat[0]) for unit in units if unit is not None), "")
 
 
 def _matrix_columns(

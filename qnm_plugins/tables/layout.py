@@ -25,7 +25,7 @@ _UNIT_CELL = re.compile(
 )
 # What a sentence has and a heading does not: small words on their own, or a measured value.
 _PROSE = re.compile(
-    r"(?i:^(?:vs\.?|versus|against|of|the|for|from|with|and|on|at|by|is|are|was)$)|,$|[a-z]{4}\.$"
+    r"(?i:^(?:vs\.?|versus|against|of|the|for|from|with|and|at|by|is|are|was|=)$)|,$"
     r"|^[^(\[]*(?<![\w^./*-])\d[\d.]* ?(?:[kMG]Hz|Hz(?![\w^²*/])|nm|[mµμun]s|dBm?)\b"
 )
 _SUMMARY = re.compile(r"total|sum|mean|average", re.IGNORECASE)

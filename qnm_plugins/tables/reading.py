@@ -146,12 +146,12 @@ def _section(sections: list[Section], source: str, sheet: Key) -> Table:
     table = replace(_table(sections[index].grid, False), title=sections[index].title)
     if index == 0:
         return table
-    first = _table(sections[0].grid, False)
+    first = replace(_table(sections[0].grid, False), title=sections[0].title)
     columns = table.columns
     if not table.has_header and len(first.columns) == len(columns):
         pairs = zip(columns, first.columns, strict=True)
         columns = tuple(replace(own, header=model.header) for own, model in pairs)
-    notes = inherited_notes(first.notes, table.notes, sections[0].title) + table.notes
+    notes = inherited_notes(first, table) + table.notes
     return replace(table, columns=columns, notes=notes)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from qnm_plugins.tables import numbers
 from qnm_plugins.tables.grids import Grid, GridPart
 from qnm_plugins.tables.quantities import split_quantity
-from qnm_plugins.tables.table import Note, simplified
+from qnm_plugins.tables.table import Note, Table, simplified
 
 _TITLE = re.compile(r"\[[^\[\]]+\]|(?i:trace|frame|table|channel|qubit)\b\W*-?\d+\W*")
 
@@ -61,14 +61,17 @@ def find_sections(grid: Grid) -> list[Section]:
     return sections
 
 
-def inherited_notes(first: tuple[Note, ...], own: tuple[Note, ...], title: str) -> tuple[Note, ...]:
+def inherited_notes(first: Table, later: Table) -> tuple[Note, ...]:
     """The lines above the first table that hold for a later one too.
 
     An instrument writes most of its settings once, at the top. Those that the later table
-    gives again are left out, and so is the first table's `title`.
+    gives again are left out, and so is the first table's title.
     """
-    keys = {_key(note.text) for note in own}
-    return tuple(n for n in first if _key(n.text) not in keys and _plain(n.text) != title)
+    # A setting right above the rows passes for their headings.
+    keys = {_key(text) for text in (later.columns[0].header, *(n.text for n in later.notes))}
+    return tuple(
+        n for n in first.notes if _key(n.text) not in keys and _plain(n.text) != first.title
+    )
 
 
 def _is_lower(cell: str, other: str) -> bool:

@@ -1,7 +1,8 @@
 """A table as it was read: named columns that remember the line of each row."""
 
+import contextlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -233,12 +234,26 @@ class Table:
         return self.origin.source
 
     @property
+    def full_name(self) -> str:
+        """The file's name with the table's title, for a report."""
+        is_named = not self.title or self.origin.word == "row"  # A sheet is part of the source.
+        return self.source if is_named else f"{self.source}, table {self.title!r}"
+
+    @property
     def has_header(self) -> bool:
         return any(column.header for column in self.columns)
 
     def error(self, message: str, row: int | None = None) -> InputError:
         """An error that names the file and, given a row's index, its line."""
         return self.origin.error(message, row)
+
+    @contextlib.contextmanager
+    def naming_errors(self) -> Iterator[None]:
+        """Puts the file's name before any `InputError` from code that does not know the file."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error)) from None
 
     def listing(self, columns: Sequence[Column] | None = None) -> str:
         """The columns with their indices, for a message."""

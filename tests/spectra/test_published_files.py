@@ -70,6 +70,7 @@ def test_idle_error(real_data):
     [
         ("hp8591a_beat_note.txt", {}, "line 1.*DBM is not a density"),
         ("hp8591a_beat_note.txt", {"unit": "dBc/Hz"}, "not a density"),
+        ("hp8591a_beat_note.txt", {"carrier_hz": "peak"}, "rbw_hz"),
         ("vco_three_traces.csv", {}, "PNA floor.*VCO free.*VCO locked"),
         ("fsw26_laser_beat.DAT", HZ, "line 132.*dBc/Hz.*conflicts"),
         ("morton_laser.csv", {}, "no unit"),
@@ -79,3 +80,10 @@ def test_idle_error(real_data):
 def test_refusals(real_data, name, options, message):
     with pytest.raises(qnm.InputError, match=message):
         qnm.read_spectrum(real_data / "spectra" / name, **options)
+
+
+def test_a_beat_note_is_read_once_its_bandwidth_is_given(real_data):
+    path = real_data / "spectra/hp8591a_beat_note.txt"
+    laser = qnm.read_spectrum(path, rbw_hz=1e5, carrier_hz="peak")
+    # The trace peaks at -4.6 dBm, and shows about -39 dBm half a megahertz to either side.
+    assert laser(5e5) == pytest.approx(2 * 5e5**2 * 10 ** ((-39 + 4.6) / 10) / 1e5, rel=0.2)

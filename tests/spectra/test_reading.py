@@ -45,6 +45,19 @@ DEPHASING = [
     ("Hz/√Hz", {"two_sided": True}, 2 * V**2),
     ("Phi0^2/Hz", {"sensitivity": 3e9}, 9e18 * V),
     ("V/sqrt(Hz)", {"sensitivity": -3}, 9 * V**2),
+    *(
+        (u, {"sensitivity": 1}, V**2 / 2)
+        for u in ("Vpk/rtHz", "Vp/√Hz", "V(peak)/√Hz", "nV_pk/√Hz")
+    ),
+    *((u, {"sensitivity": 1}, V / 2) for u in ("Vpk^2/Hz", "V²pk/Hz")),
+    *((u, {"sensitivity": 1}, V**2 / 8) for u in ("Vpp/√Hz", "Vp-p/rtHz")),
+    *((u, {"sensitivity": 1}, V) for u in ("Vrms^2/Hz", "V²RMS/Hz")),
+    ("Hzpk/√Hz", {}, V**2 / 2),
+    ("dBVpk/√Hz", {"sensitivity": 1}, LINEAR / 2),
+    ("dBm/Hz", {"sensitivity": 1}, 0.05 * LINEAR),
+    ("W/Hz", {"sensitivity": 1}, 50 * V),
+    ("(rad/µs)^2/Hz", {}, 1e12 * V / (2 * math.pi) ** 2),
+    ("Hz^2/Hz", {"equal_lasers": True}, V / 2),
     ("1/Hz", {"sensitivity": 1e3}, 1e6 * V),
 ]
 AMPLITUDE = [
@@ -57,6 +70,8 @@ AMPLITUDE = [
     ("dBc/Hz", {"quantity": "rin", "raman": True}, LINEAR),
     ("dBc/Hz", {"quantity": "am"}, 2 * LINEAR),
     ("V^2/Hz", {"quantity": "rin", "sensitivity": 0.5}, V / 16),
+    ("V^2/Hz", {"mean_voltage": 2}, V / 16),
+    ("mV/√Hz", {"mean_voltage": 2, "raman": True}, 1e-6 * V**2 / 4),
 ]
 
 
@@ -87,6 +102,9 @@ def test_each_unit_from_the_caller_or_the_file(read, unit, options, expected, qu
         ("Frequency (kHz) from the carrier,S", {}, 1e3),
         ("omega (rad/s),S", {}, 1 / (2 * math.pi)),
         ("omega_rad_per_s,S", {}, 1 / (2 * math.pi)),
+        ("omega (rad/µs),S", {}, 1e6 / (2 * math.pi)),
+        ("omega_rad_per_us,S", {}, 1e6 / (2 * math.pi)),
+        ("# Beat at 80 MHz, locked", {}, 1),
         ("freq_mhz,S", {"frequency_unit": "MHz"}, 1e6),
         ("# frequencies in kHz, from the analyser, as saved", {}, 1e3),
         ("# columns: frequency (kHz), density (Hz^2/Hz), see the logbook", {}, 1e3),
@@ -155,7 +173,16 @@ HZ = {"unit": "Hz^2/Hz"}
         ("f,S", {"unit": "dBc/Hz", "two_sided": True}, "one sideband"),
         ("omega,S", HZ, "frequency_unit"),
         ("freq_mhz,S", HZ, "frequency_unit"),
-        ("Time (s),S", HZ, "does not hold frequencies"),
+        ("Wavelength (nm),S", HZ, "does not hold frequencies"),
+        ("Beat at 80 MHz,locked", HZ, "frequency_unit"),
+        ("f,Peak amplitude (V/rtHz)", {"sensitivity": 1}, "Vpk or Vrms"),
+        ("# Scaling: peak\nf,V/rtHz", {"sensitivity": 1}, "line 1.*Vpk or Vrms"),
+        ("f,Vpk/rtHz", {"unit": "V/rtHz", "sensitivity": 1}, "conflicts"),
+        ("f,S", {**HZ, "rbw_hz": 10}, "per Hz already"),
+        ("f,S", {**HZ, "carrier_hz": 10}, "carrier_hz turns"),
+        ("f,S", {**HZ, "mean_voltage": 1}, "no voltage"),
+        ("f,S (1/Hz)", {"equal_lasers": True}, "equal_lasers applies"),
+        ("f,S\n# floor\n10,1\n250,1\n# laser", HZ, "line 6.*second table.*'laser'"),
         ("f,S\n5,-1", HZ, "line 2.*zero or more"),
         ("f,S\n5,nan", HZ, "line 2.*finite"),
         ("f,S\n5,", HZ, "line 2.*empty"),
@@ -226,6 +253,82 @@ def test_binary_files(tmp_path):
     assert_table(qnm.read_spectrum(tmp_path / "s.xlsx"), V)
     assert_table(qnm.read_spectrum(tmp_path / "s.npy", **HZ), V)
     assert_table(qnm.read_spectrum(tmp_path / "s.npz"), V)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "f,Noise|10 Hz,4 Hz^2/Hz|250Hz,0.5 Hz^2/Hz|1.5 kHz,0.25 Hz^2/Hz|0.02 MHz,0.125 Hz^2/Hz",
+        "f (Hz);S (Hz^2/Hz)|10;4|250 Hz;0,5|1,5 kHz;0,25|20 kHz;0,125",
+        "10 Hz 4 Hz^2/Hz|250 Hz 0.5 Hz^2/Hz|1.5 kHz 0.25 Hz^2/Hz|20 kHz 0.125 Hz^2/Hz",
+        "f,unit,S (Hz^2/Hz)|10,Hz,4|250,Hz,0.5|1.5,kHz,0.25|20,kHz,0.125",
+        "f,S (Hz^2/Hz),RBW|10,4,1 Hz|250,0.5,3 Hz|1500,0.25,1 kHz|2e4,0.125,1 kHz",
+    ],
+)
+def test_units_in_cells(tmp_path, text):
+    (tmp_path / "s.csv").write_text(text.replace("|", "\n"))
+    assert_table(qnm.read_spectrum(tmp_path / "s.csv"), V)
+
+
+def test_cells_in_units_that_do_not_go_together_are_refused(read):
+    with pytest.raises(qnm.InputError, match=r"line 3.*must be in Hz"):
+        read("f,S", frequencies=["10 Hz", "250", "1.5 kHz", "20 kHz"], **HZ)
+    with pytest.raises(qnm.InputError, match=r"line 3.*must be in dBc/Hz"):
+        read("f,S", ["-1 dBc/Hz", "-2 dBm", "-3 dBc/Hz", "-4 dBc/Hz"])
+
+
+@pytest.mark.parametrize(
+    "filler",
+    [
+        [",,0,#NUM!,0"] * 8,
+        [",,0,#NUM!,0"],
+        [",,0,#ZAHL!,-20000", *[",,0,#ZAHL!,0"] * 8, "Total,,1.2,,"],
+        [f",{3e4 + 1e4 * k},0,#NUM!,10000" for k in range(8)],
+        [",,1,1,1"] * 8,
+        ["0,0,0,0,0"] * 8,
+    ],
+)
+def test_formulas_filled_down_past_the_data_are_left_out(tmp_path, filler):
+    rows = [f"{16 * v},{f},{v},{-v},{'' if f == 10 else f / 2}" for f, v in zip(F, V, strict=True)]
+    lines = ["Laser RIN", "Level (V²RMS/Hz),f (Hz),Normalised (/Hz),dB,Step", *rows, *filler]
+    (tmp_path / "s.csv").write_text("\n".join(lines), encoding="utf-8")
+    assert_table(qnm.read_spectrum(tmp_path / "s.csv", column="Normalised"), V / 4, "amplitude")
+    with pytest.raises(qnm.InputError, match="sensitivity"):
+        qnm.read_spectrum(tmp_path / "s.csv", column=0, frequency_column=1)
+
+
+def test_a_flat_trace_beside_a_shorter_one_is_no_formula(read):
+    assert_table(
+        read("f,floor,laser\n1,1,5\n2,1,5", row="{},1,", column="floor", **HZ),
+        1,
+        frequencies=[1, 2, *F],
+    )
+
+
+WANDERING = [80e6 + step for step in (1.0, 2.5, 0.9, -3.9)]
+
+
+@pytest.mark.parametrize("options", [{}, {**HZ, "column": 1, "frequency_column": 0}])
+@pytest.mark.parametrize(
+    ("head", "values", "message"),
+    [
+        ("Time (s),S", V, "record over time.*time_series"),
+        ("t,Frequency (Hz)", sorted(WANDERING), "counter log.*time_series"),
+        ("n,Frequency (Hz)", WANDERING, "counter log"),
+        ("", WANDERING, "counter log"),
+        ("# Overlapping Allan deviation", V, "Allan table"),
+        ("Tau (s),Sigma", V, "Allan table"),
+        ("x,ADEV", V, "Allan table"),
+    ],
+)
+def test_other_kinds_of_file_are_named_first(read, head, values, message, options):
+    with pytest.raises(qnm.InputError, match=rf"s\.csv: it is an? [^.]*{message}"):
+        read(head, values, **options)
+
+
+def test_a_spectrum_may_mention_times_and_allan_deviations(read):
+    assert_table(read("# Allan deviation at 1 s: 1e-12\nf,S", **HZ), V)
+    assert_table(read("f,S,time", row="{},{},12:00:01", **HZ), V)
 
 
 def test_the_wrong_kind_of_noise_is_refused_by_a_device(read):

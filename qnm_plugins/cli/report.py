@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,37 +10,25 @@ from typing import Any
 import click
 
 from qnm_plugins.channels.paulis import pauli_labels
-from qnm_plugins.cli import options
+from qnm_plugins.cli import options, spectrum_file
 from qnm_plugins.device import report
 from qnm_plugins.device.device import Device
 from qnm_plugins.device.settings import MODELS, checked_qubits
-from qnm_plugins.spectra.units import MEASURED
+from qnm_plugins.spectra.options import Reading
 from qnm_plugins.support.checks import positive
 from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.prefixes import hertz, seconds
 
 JSON_VERSION = 1
 
 _SETTINGS = ("rabi_hz", "pulse_time", "two_qubit_time", "measure_time", "model")
-# An argument of `read_spectrum`, where a remedy names it.
-_ARGUMENT = re.compile(
-    r"(?:(?<=[Gg]ive )|(?<=with )|(?<=Leave ))"
-    r"(?:(?:frequency_)?(?:unit|column)|quantity|two_sided|sensitivity)\b"
-)
 # Bands under this share of every gate's error are left out of the text.
 _LEAST_SHARE = 0.005
 
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--unit", help="Of the spectrum file, such as Hz^2/Hz, dBc/Hz or dB/Hz.")
-@click.option("--column", help="The trace, by heading or 0-based index.")
-@click.option("--frequency-column", help="The frequencies, by heading or 0-based index.")
-@click.option("--frequency-unit", help="Hz, kHz, MHz or rad/s.")
-@click.option("--quantity", type=click.Choice(list(MEASURED)), help="What was measured.")
-@click.option("--two-sided", is_flag=True, default=None, help="The density is two-sided.")
-@click.option("--raman", is_flag=True, default=None, help="For RIN: the drive follows the power.")
-@click.option("--sensitivity", type=float, help="Hz per unit, for flux, charge or field noise.")
-@click.option("--sheet", help="The sheet of a workbook.")
+@spectrum_file.spectrum_options
 @click.option("--rabi-hz", type=float, help="The Rabi frequency.")
 @click.option("--pulse-time", type=float, help="The duration of every pulse, in seconds.")
 @click.option("--two-qubit-time", type=float, help="The duration of the entangler, in seconds.")
@@ -67,18 +54,22 @@ def command(
 
     FILE is a device file (.toml), or a spectrum file with --rabi-hz or --pulse-time.
     """
-    device = _device(file, {name: value for name, value in flags.items() if value is not None})
     pair = checked_qubits((qubit, int(qubit == 0) if partner is None else partner))
-    waits = [positive("--idle", time) for time in idles] or report.idle_times(device, pair)
     with warnings.catch_warnings(record=True) as caught:
+        device, readings = _device(file, {k: v for k, v in flags.items() if v is not None})
+        waits = [positive("--idle", time) for time in idles] or report.idle_times(device, pair)
         rows = report.gate_rows(device, pair, waits)
         memory = report.memory_rows(device, qubit, max(waits))
         markov = report.markov_map(device, qubit) if non_markovianity else None
     messages = list(dict.fromkeys(str(warning.message) for warning in caught))
 
     if as_json:
-        options.echo_json("report", JSON_VERSION, _content(rows, memory, markov, messages))
+        content = _content(rows, memory, markov, messages)
+        content["files"] = list(map(spectrum_file.account, readings))
+        options.echo_json("report", JSON_VERSION, content)
     else:
+        for reading in readings:
+            spectrum_file.echo_account(reading)
         if device.qubits or device.pairs:
             click.echo(f"Qubit {pair[0]}, and qubit {pair[1]} in two-qubit gates\n")
         echo_gates(rows)
@@ -94,30 +85,25 @@ def command(
         options.save_plot(report_figure(device, qubit, rows, markov), plot)
 
 
-def _device(file: Path, flags: dict[str, Any]) -> Device:
-    from qnm_plugins.device.file import load_device
-    from qnm_plugins.spectra.reading import read_spectrum
+def _device(file: Path, flags: dict[str, Any]) -> tuple[Device, list[Reading]]:
+    from qnm_plugins.device.file import read_device
 
     settings = {name: flags.pop(name) for name in _SETTINGS if name in flags}
     if ".toml" in (suffix.lower() for suffix in file.suffixes):
         for name in flags:
             raise InputError(
-                f"--{name.replace('_', '-')} describes a spectrum file, and {file} is a device "
+                f"{spectrum_file.as_flag(name)} describes a spectrum file, and {file} is a device "
                 f"file. Write {name} in its spectrum's table."
             )
-        return _with_flags(load_device(file), settings)
-    for name in flags.keys() & {"column", "frequency_column"}:
-        flags[name] = options.column_key(flags[name])
-    try:
-        spectrum = read_spectrum(file, **flags)
-    except InputError as error:
-        message = _ARGUMENT.sub(lambda name: "--" + name[0].replace("_", "-"), str(error))
-        raise InputError(message) from None
+        device, readings = read_device(file)
+        return _with_flags(device, settings), readings
+    reading = spectrum_file.read(file, flags)
     if not settings.keys() & {"rabi_hz", "pulse_time"}:
         raise InputError(
             "A spectrum does not say how fast gates are. Give --rabi-hz or --pulse-time."
         )
-    return Device(**{spectrum.quantity or "dephasing": spectrum, **settings})
+    settings[reading.spectrum.quantity or "dephasing"] = reading.spectrum
+    return Device(**settings), [reading]
 
 
 def _with_flags(device: Device, settings: dict[str, Any]) -> Device:
@@ -142,7 +128,7 @@ def echo_gates(rows: Sequence[report.GateRow]) -> None:
         paulis = row.channel.pauli_probabilities.tolist() if len(row.qubits) == 1 else ["-"] * 3
         bias = "-" if math.isnan(row.bias) else f"{row.bias:.3g}"
         error = row.channel.average_gate_error
-        return [row.name, report.seconds(row.duration), error, *paulis, bias]
+        return [row.name, seconds(row.duration), error, *paulis, bias]
 
     headings = ["Gate", "Duration", "Average error", "p_x", "p_y", "p_z", "Z bias"]
     options.echo_table(headings, map(cells, rows))
@@ -174,9 +160,9 @@ def _echo_markov(markov: report.MarkovMap) -> None:
     columns = [2, 5, 11, -1]
     click.echo("\nNon-Markovianity N_CP under a constant drive")
     options.echo_table(
-        ["Rabi frequency", *map(report.seconds, markov.times[columns])],
+        ["Rabi frequency", *map(seconds, markov.times[columns])],
         (
-            [report.hertz(rabi_hz), *values[columns].tolist()]
+            [hertz(rabi_hz), *values[columns].tolist()]
             for rabi_hz, values in zip(markov.rabi_hz[::5], markov.values[::5], strict=True)
         ),
     )

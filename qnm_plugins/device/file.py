@@ -15,9 +15,10 @@ from qnm_plugins.device.file_schema import DEVICE_KEYS, Schema, build_typed, val
 from qnm_plugins.device.file_spectra import SpectrumBuilder
 from qnm_plugins.device.settings import PAIR_KEYS, QUBIT_KEYS, checked_setting
 from qnm_plugins.device.shapes import Cosine, Drag, Gaussian, Sampled
+from qnm_plugins.spectra.options import Reading
 from qnm_plugins.support.checks import invalid
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.files import PathLike
+from qnm_plugins.support.files import PathLike, expanded
 from qnm_plugins.tables.files import check_version, file_error, read_text
 
 # New keys leave the version as it is, since a release that lacks one refuses it by name. The
@@ -46,17 +47,22 @@ def load_device(path: PathLike) -> Device:
     Returns:
         The device. Any `t2` and `t2_star` have scaled its dephasing, as in `from_coherence`.
     """
-    return parse_device(read_text(path, MAX_DEVICE_BYTES), path, Path(path).parent)
+    return read_device(path)[0]
 
 
-def parse_device(text: str, path: PathLike, folder: Path) -> Device:
-    """The device in a file's text. `path` names it in errors, and `folder` has its data files."""
+def read_device(path: PathLike) -> tuple[Device, list[Reading]]:
+    """As `load_device`, with the record of how each of its spectrum files was read."""
+    return parse_device(read_text(path, MAX_DEVICE_BYTES), path, expanded(path).parent)
+
+
+def parse_device(text: str, path: PathLike, folder: Path) -> tuple[Device, list[Reading]]:
+    """As `read_device`, for a text. `path` names it in errors, and `folder` has its data files."""
     _refuse_json(text, path)
     table = _parse(text, path)
     check_version(path, table.pop("version", 1), VERSION)
     try:
         builder = SpectrumBuilder(folder, table.pop("spectra", {}))
-        return Device.from_coherence(**_settings(table, DEVICE_KEYS, "", builder))
+        return Device.from_coherence(**_settings(table, DEVICE_KEYS, "", builder)), builder.readings
     except InputError as error:
         raise file_error(path, str(error)) from None
     except RecursionError:

@@ -10,11 +10,14 @@ from qnm_plugins.device.file_schema import Schema, build_typed, unknown_key, val
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum, from_terms
 from qnm_plugins.spectra.models import OrnsteinUhlenbeck
-from qnm_plugins.spectra.reading import read_spectrum
+from qnm_plugins.spectra.options import Options, Reading
+from qnm_plugins.spectra.reading import read_trace
+from qnm_plugins.spectra.series import read_time_series
 from qnm_plugins.spectra.tabulated import Tabulated
 from qnm_plugins.spectra.writing import MODELS
 from qnm_plugins.support.checks import invalid, non_negative
 from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.files import expanded
 from qnm_plugins.tables.reading import read_table
 
 
@@ -41,7 +44,14 @@ class _File(_Operations):
     two_sided: bool = False
     raman: bool = False
     sensitivity: float = 1.0
-    sheet: str = ""
+    sheet: str | int = ""
+    rbw_hz: float = 0.0
+    rbw_filter: str | float = ""
+    averaging: str = ""
+    carrier_hz: float | str = 0.0
+    carrier_dbm: float = 0.0
+    equal_lasers: bool = False
+    mean_voltage: float = 0.0
 
 
 class _Rows(_Operations):
@@ -56,10 +66,10 @@ class _Named(_Operations):
 
 class _TimeSeries(_Operations):
     time_series: str
-    sample_rate_hz: float
+    sample_rate_hz: float | None = None
     column: str | int | None = None
     segment_length: int | None = None
-    sheet: str | None = None
+    sheet: str | int | None = None
 
 
 class _Diffusion(Schema):
@@ -88,7 +98,7 @@ class _CrossFile(Schema):
     frequency_column: str | int = 0
     real_column: str | int = 1
     imaginary_column: str | int = 2
-    sheet: str | None = None
+    sheet: str | int | None = None
 
 
 _SOURCES: dict[str, type[_Operations]] = {
@@ -99,7 +109,6 @@ _SOURCES: dict[str, type[_Operations]] = {
 }
 # Named spectra that add each other up could otherwise double in size with every line.
 _MOST_TERMS = 100_000
-_READING_KEYS = tuple(key for key in _File.model_fields if key not in _Operations.model_fields)[1:]
 
 
 class SpectrumBuilder:
@@ -112,12 +121,17 @@ class SpectrumBuilder:
 
     def __init__(self, folder: Path, named: object) -> None:
         self._folder = folder
-        self._read: dict[Any, Spectrum] = {}
+        self._read: dict[object, Reading] = {}
         self._named: dict[str, Spectrum] = {}
         if not isinstance(named, dict):
             raise invalid("spectra", "tables with a name each, such as [spectra.laser]", named)
         for name, value in named.items():
             self._named[name] = self.member("spectra", name, value)
+
+    @property
+    def readings(self) -> list[Reading]:
+        """How each spectrum file and time series has been read so far."""
+        return list(self._read.values())
 
     def member(self, place: str, key: str, value: Any) -> Spectrum:
         """The spectrum under `key` in the table at `place`."""
@@ -144,7 +158,11 @@ class SpectrumBuilder:
                     self.spectrum(keys.magnitude, f"{place}.magnitude"), keys.phase
                 )
             file = validated(_CrossFile, value)
-            table = read_table(self._path(file.file), sheet=file.sheet)
+            table = read_table(
+                self._path(file.file),
+                sheet=file.sheet,
+                names=[file.frequency_column, file.real_column],
+            )
             f, real, imaginary = (
                 table.column(getattr(file, key), key)
                 for key in ("frequency_column", "real_column", "imaginary_column")
@@ -177,17 +195,11 @@ class SpectrumBuilder:
             )
 
     def _path(self, name: str) -> Path:
-        path = self._folder / os.path.expanduser(name)
+        path = self._folder / expanded(name)
         # A device file written on Windows should open elsewhere too.
         return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
 
     def _source(self, keys: _Operations) -> Spectrum:
-        if isinstance(keys, _File):
-            options = keys.given(*_READING_KEYS)
-            memo = (keys.file, *options.items())
-            if memo not in self._read:
-                self._read[memo] = read_spectrum(self._path(keys.file), **options)
-            return self._read[memo]
         if isinstance(keys, _Rows):
             return Tabulated(keys.frequencies, keys.densities, quantity=keys.quantity)
         if isinstance(keys, _Named):
@@ -197,18 +209,15 @@ class SpectrumBuilder:
                     f"[spectra.{keys.spectrum}], above any other named spectrum that uses it."
                 )
             return self._named[keys.spectrum]
-        assert isinstance(keys, _TimeSeries)
-        table = read_table(self._path(keys.time_series), sheet=keys.sheet)
-        if keys.column is None and len(table.columns) > 1:
-            raise table.error(
-                f"it has several columns ({table.listing()}). Choose one with column."
-            )
-        samples = table.columns[0] if keys.column is None else table.column(keys.column)
-        if samples.unit not in (None, "Hz", "hz", "1"):
-            raise table.error(f"{samples.label} must be in Hz, or relative. Convert it.")
-        return Tabulated.from_time_series(
-            samples.numbers(), keys.sample_rate_hz, segment_length=keys.segment_length
-        )
+        options = {k: v for k, v in keys.given().items() if k not in _Operations.model_fields}
+        memo = tuple(options.items())
+        if memo not in self._read:
+            if isinstance(keys, _File):
+                self._read[memo] = read_trace(self._path(options.pop("file")), Options(**options))
+            else:
+                path = self._path(options.pop("time_series"))
+                self._read[memo] = read_time_series(path, **options)
+        return self._read[memo].spectrum
 
     def _edited(self, table: Spectrum, keys: _Operations, place: str) -> Spectrum:
         steps = keys.given(*_Operations.model_fields).keys() - {"scale"}

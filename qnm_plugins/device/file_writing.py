@@ -55,7 +55,7 @@ def device_text(device: Device) -> str:
             f"{MAX_DEVICE_BYTES:,}. Save them with write_spectrum and name them in a file of your "
             "own, or give them fewer rows."
         )
-    if parse_device(text, "The written device", Path()) != device:
+    if parse_device(text, "The written device", Path())[0] != device:
         raise InputError("This device cannot be written exactly as TOML. Pickle it instead.")
     return text
 

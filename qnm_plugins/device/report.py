@@ -15,6 +15,7 @@ from qnm_plugins.device import gates
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import AccuracyWarning, InputError, warn_accuracy
+from qnm_plugins.support.prefixes import hertz, seconds
 from qnm_plugins.support.progress import progress_bar
 
 BAND_EDGES = (0.0, *(10.0**power for power in range(10)), math.inf)
@@ -79,22 +80,8 @@ class MarkovMap(NamedTuple):
     values: FloatArray
 
 
-def seconds(time: float) -> str:
-    """A duration with the prefix that suits it."""
-    return _prefixed(time, "s", {1.0: "", 1e-3: "m", 1e-6: "u", 1e-9: "n"})
-
-
-def hertz(frequency: float) -> str:
-    return _prefixed(frequency, "Hz", {1e9: "G", 1e6: "M", 1e3: "k", 1.0: ""})
-
-
 def band_name(low: float, high: float) -> str:
     return f"above {hertz(low)}" if high == math.inf else f"{hertz(low)} to {hertz(high)}"
-
-
-def _prefixed(value: float, unit: str, prefixes: dict[float, str]) -> str:
-    size = next((size for size in prefixes if value >= 0.9995 * size), min(prefixes))
-    return f"{value / size:.3g} {prefixes[size]}{unit}" if value else f"0 {unit}"
 
 
 def plays_pulses(device: Device, qubit: int) -> bool:

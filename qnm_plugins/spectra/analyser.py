@@ -23,14 +23,16 @@ class Filter(NamedTuple):
     """A resolution filter or an FFT window.
 
     Attributes:
-        noise_bandwidth: In units of the RBW, which is the full width 3 dB down.
+        noise_bandwidth: In units of the RBW.
         skirt: An upper bound on the share of a line's power that shows three or more RBWs away.
         words: How headers name it.
+        width: The full width 3 dB down, in units of the RBW.
     """
 
     noise_bandwidth: float
     skirt: Callable[[FloatArray], FloatArray]
     words: str
+    width: float = 1.0
 
 
 def _gaussian(offsets: FloatArray) -> FloatArray:
@@ -47,7 +49,9 @@ def _tuned(poles: int) -> Filter:
 _GAUSSIAN_AREA = math.sqrt(math.pi / math.log(16))
 # A window's noise bandwidth and its 3 dB width are given in bins. Its skirt follows its sidelobes.
 FILTERS = {
-    "gaussian-6dB": Filter(_GAUSSIAN_AREA / math.sqrt(2), _gaussian, r"(?<![\d.])6 ?dB"),
+    "gaussian-6dB": Filter(
+        _GAUSSIAN_AREA / math.sqrt(2), _gaussian, r"(?<![\d.])6 ?dB", 1 / math.sqrt(2)
+    ),
     "gaussian": Filter(_GAUSSIAN_AREA, _gaussian, r"gauss|normal ?\(3 ?dB"),
     "4-pole": _tuned(4),
     "5-pole": _tuned(5),

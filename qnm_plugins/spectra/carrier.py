@@ -57,7 +57,7 @@ def fold(
     needs_level = unit.base != "carrier" and options.carrier_dbm is None
     given = None if isinstance(options.carrier_hz, str) else options.carrier_hz
     if needs_level or given is None:
-        peak = _find_peak(f, levels, rbw, given)
+        peak = _find_peak(f, levels, analyser, given)
     else:
         peak = _Peak(float(given), math.nan)
     spacing = _spacing(f, peak.frequency)
@@ -125,8 +125,9 @@ def _spacing(f: FloatArray, near: float) -> float:
     return float(f[above] - f[above - 1])
 
 
-def _find_peak(f: FloatArray, levels: FloatArray, rbw: float, near: float | None) -> _Peak:
+def _find_peak(f: FloatArray, levels: FloatArray, analyser: Analyser, near: float | None) -> _Peak:
     """The carrier: the highest point of the trace, or the highest one near a given frequency."""
+    rbw = analyser.rbw_hz or 0.0
     usable = np.flatnonzero((f > _LEAST_OFFSET * rbw) | (f[0] < 0))
     usable = usable if usable.size else np.arange(f.size)
     highest = int(usable[np.argmax(levels[usable])])
@@ -146,27 +147,27 @@ def _find_peak(f: FloatArray, levels: FloatArray, rbw: float, near: float | None
             "carrier is outside the trace, give its frequency as carrier_hz and its power as "
             "carrier_dbm."
         )
-    peak = _between_points(f, levels, top, rbw)
+    peak = _between_points(f, levels, top, rbw * analyser.filter.width)
     if near is not None and abs(peak.frequency - near) <= _spacing(f, f[top]) / 2:
         return peak._replace(frequency=float(near))
     return peak
 
 
-def _between_points(f: FloatArray, levels: FloatArray, top: int, rbw: float) -> _Peak:
+def _between_points(f: FloatArray, levels: FloatArray, top: int, width: float) -> _Peak:
     """The top of the parabola through three levels in decibels, as a Gaussian filter makes it."""
     on_point = _Peak(float(f[top]), float(levels[top]))
     if not 0 < top < f.size - 1 or levels[top - 1 : top + 2].min() <= 0:
         return on_point
     spacing = (f[top + 1] - f[top - 1]) / 2
-    left, middle, right = np.log2(levels[top - 1 : top + 2])
-    if spacing > 1.5 * rbw or left + right >= 2 * middle:
+    left, middle, right = np.log(levels[top - 1 : top + 2])
+    if spacing > 1.5 * width or left + right >= 2 * middle:
         return on_point
     shift = (left - right) / (2 * (left - 2 * middle + right))
-    # The filter cannot lose more than this at such a distance, whatever the neighbours say.
-    loss = min((right - left) * shift / 4, 4 * (shift * spacing / rbw) ** 2)
+    # A filter of this 3 dB width loses no more at that distance, whatever the neighbours say.
+    loss = min((right - left) * shift / 4, math.log(16) * (shift * spacing / width) ** 2)
     if abs(shift) < 0.02:
         return on_point
-    return _Peak(float(f[top] + shift * spacing), float(levels[top] * 2**loss))
+    return _Peak(float(f[top] + shift * spacing), float(levels[top] * math.exp(loss)))
 
 
 def _count_leaking(offsets: FloatArray, relative: FloatArray, analyser: Analyser) -> int:

@@ -40,6 +40,13 @@ def choose_columns(
                 f"it has several traces ({table.listing(traces)}). "
                 "Choose one with column, by its heading or index."
             )
+        words = [c for c in matcher.unread if not c.is_numeric and any(c.texts()[:1])]
+        if not traces and words:
+            raise table.error(
+                f"{words[-1].label} holds {words[-1].texts()[0][:40]!r}, and no column but the "
+                "frequencies holds numbers. Save the densities as plain numbers, such as -70.5.",
+                0,
+            )
         if not traces:
             raise table.error(
                 "it has one column of numbers, and a spectrum needs two: frequency and density. "

@@ -48,7 +48,7 @@ def read_time_series(
         checks.positive("sample_rate_hz", sample_rate_hz)
     table = read_table(path, sheet=sheet, names=[column])
     clock = _clock(table, None if column is None else table.column(column))
-    others = [c for c in table.columns if c is not clock]
+    others = [c for c in table.columns if c is not clock and c.is_numeric]
     if column is None and len(others) != 1:
         raise table.error(f"it has the columns {table.listing()}. Choose the samples with column.")
     samples = others[0] if column is None else table.column(column)
@@ -82,7 +82,7 @@ def _times(clock: Column) -> tuple[FloatArray, float | None]:
     """The times as written, and the seconds in their unit if that is known."""
     if clock.is_numeric:
         unit = clock.unit or clock.header
-        return clock.numbers(), _SECONDS.get(unit.lower()) or rescaled(unit, "s")
+        return clock.numbers(), _SECONDS.get(unit.lower()) or rescaled(unit.lower(), "s")
     texts = [re.sub(r"Z$|[+-]\d\d:\d\d$", "", text) for text in clock.texts()]
     texts = [f"2000-01-01T{text}" if re.match(r"\d\d:", text) else text for text in texts]
     try:

@@ -15,6 +15,7 @@ MEASURED = {
     "am": "amplitude",
     "amplitude": "amplitude",
 }
+RESULT_UNITS = {"dephasing": "Hz^2/Hz", "amplitude": "1/Hz"}
 UNIT_EXAMPLES = "'Hz^2/Hz', 'Hz/sqrt(Hz)', 'rad^2/Hz', 'dBc/Hz', '1/Hz', 'dB/Hz' or 'dBm'"
 FREQUENCY_UNITS = "'Hz', 'kHz', 'MHz', 'GHz', 'mHz', 'rad/s' or 'rad/us'"
 

@@ -21,7 +21,7 @@ from qnm_plugins.spectra import models
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.piecewise import PowerLaw
 from qnm_plugins.spectra.tabulated import Tabulated, options_of
-from qnm_plugins.spectra.units import parse_unit
+from qnm_plugins.spectra.units import RESULT_UNITS, parse_unit
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import InputError, suggestion
@@ -46,14 +46,18 @@ MODELS: dict[str, Any] = {
 }
 
 _MARK = "qnm-spectrum"
-_UNITS = {"dephasing": "Hz^2/Hz", "amplitude": "1/Hz"}
 _TABLE_OPTIONS = {"quantity", "below", "above", "f_min", "f_max"}
 
 
 def write_spectrum(spectrum: Spectrum, path: PathLike) -> None:
-    """Saves any spectrum as text, from which `read_spectrum(path)` gives an equal one."""
+    """Saves any spectrum as text, from which `read_spectrum(path)` gives an equal one.
+
+    Args:
+        spectrum: A table, a model or a sum of them.
+        path: The file, which is replaced if it exists.
+    """
     checks.instance("spectrum", spectrum, Spectrum, "a spectrum")
-    if Path(path).suffix.lower() in (".xlsx", ".npy", ".npz"):
+    if Path(path).suffix.lower() in (".xlsx", ".npy", ".npz", ".mat", ".h5"):
         raise InputError(f"Cannot write {path}: a spectrum is saved as text. Name it .csv or .txt.")
     lines = [f"# {_MARK} version={VERSION}"]
     tables = [part for part in spectrum.parts if isinstance(part, Tabulated)]
@@ -75,7 +79,7 @@ def write_spectrum(spectrum: Spectrum, path: PathLike) -> None:
 
 
 def _headings(quantity: str | None, tables: int) -> str:
-    unit = f" ({_UNITS[quantity]})" if quantity else ""
+    unit = f" ({RESULT_UNITS[quantity]})" if quantity else ""
     return f"Frequency (Hz),Density{unit}" + ",Table" * (tables > 1)
 
 
@@ -108,7 +112,9 @@ def parse_written_spectrum(
     count = sum(words[0] == "Tabulated" for _, words in terms)
     if not count and re.search(r"^[ \"]*\d", text, re.MULTILINE):
         raise file_error(source, "it has rows, but no term is Tabulated. Write the file again.")
-    quantity = next((q for q in _UNITS for _, words in terms if f"quantity={q}" in words), None)
+    quantity = next(
+        (q for q in RESULT_UNITS for _, words in terms if f"quantity={q}" in words), None
+    )
     rows = iter(_table_rows(data, source, count, _headings(quantity, count)) if count else [])
     parts = []
     for line, (name, *words) in terms:
@@ -118,7 +124,7 @@ def parse_written_spectrum(
             raise file_error(source, str(error), line) from None
     spectrum = sum(parts[1:], parts[0])
     if unit is not None and parse_unit(unit) != parse_unit(
-        _UNITS[spectrum.quantity or "dephasing"]
+        RESULT_UNITS[spectrum.quantity or "dephasing"]
     ):
         extra = ["unit", *extra]
     if extra:

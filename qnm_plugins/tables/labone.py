@@ -4,6 +4,8 @@ chunk;timestamp;size;fieldname;;;
 0;1000;3;frequency;10;100;1000
 """
 
+import re
+
 import numpy as np
 
 from qnm_plugins.tables import numbers
@@ -32,7 +34,10 @@ def labone_arrays(grid: Grid) -> Arrays | None:
         cells = grid.cells(row)
         total += len(cells)
         check_size(source, total, MAX_CELLS, "cells")
+        if filled_width(cells) < 2:
+            continue
         chunk, _, size, field, *texts = cells + [""] * 4
+        size = re.sub(r"[.,]0+$", "", size)
         # Lines are padded to one length with empty cells or NaN.
         texts = texts[: filled_width([text.lower().removeprefix("nan") for text in texts])]
         if not (size.isdecimal() and field) or len(texts) > int(size[:12]):

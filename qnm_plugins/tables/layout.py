@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from itertools import chain
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 from qnm_plugins.support.checks import FloatArray
@@ -28,7 +28,8 @@ _PROSE = re.compile(
     r"(?i:^(?:vs\.?|versus|against|of|the|for|from|with|and|at|by|is|are|was|=)$)|,$"
     r"|^[^(\[]*(?<![\w^./*-])\d[\d.]* ?(?:[kMG]Hz|Hz(?![\w^²*/])|nm|[mµμun]s|dBm?)\b"
 )
-_SUMMARY = re.compile(r"total|sum|mean|average", re.IGNORECASE)
+_WIDE_BRACKETS = str.maketrans("（）［］／", "()[]/")
+_SUMMARY = re.compile(r"(?:totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 class NoRowsError(Exception):
@@ -58,6 +59,7 @@ class _Shape(NamedTuple):
     def is_words(self, cells: list[str]) -> bool:
         """Whether a line among the rows is a title or a setting, and not a damaged row."""
         is_named = re.match(r"(?i)(?!nan|inf|none|null)[a-z]{4}", self.lead(cells))
+        is_named = is_named and not _BROKEN_NUMBER.match(self.lead(cells))
         return self.count(cells) < (min(2, len(self.numeric)) if is_named else 1)
 
     def is_row(self, cells: list[str], *, above: bool) -> bool:
@@ -82,6 +84,8 @@ class _Shape(NamedTuple):
         enough = found >= max(2, len(self.numeric) - 1) or (
             found > 1 and found == filled_width(cells)
         )
+        # The first row may also be one whose first number is damaged, as in **10**.
+        enough |= self.count(cells) > 0 and bool(re.match(r"[^\w]\S*\d", self.lead(cells)))
         return enough and has_words and not any(map(numbers.is_number, above))
 
 
@@ -148,6 +152,11 @@ def _find_rows(grid: Grid, count: int, shape: _Shape) -> tuple[int, int]:
         start -= 1
     while last + 1 < count and shape.is_row(grid.cells(last + 1), above=False):
         last += 1
+    # Rows of totals have a word in a column of labels, and so look like the others.
+    firsts = [grid.cells(row)[0].lower() for row in range(last, max(start, last - 5), -1)]
+    totals = list(takewhile(_SUMMARY.fullmatch, firsts))
+    if len(set(totals)) == len(totals):
+        last -= len(totals)
     return start, last + 1
 
 
@@ -231,7 +240,7 @@ def _columns(
 
     columns = []
     for i, cells in enumerate(sample):
-        header = " ".join(headers[i].split()) if i < len(headers) else ""
+        header = " ".join(headers[i].translate(_WIDE_BRACKETS).split()) if i < len(headers) else ""
         given = [cell for cell in cells if cell.lower() not in MISSING]
         if not given and not quick:
             given = [cell for cell in texts()[i] if cell.lower() not in MISSING]

@@ -37,12 +37,10 @@ def rescaled(unit: str, wanted: str) -> float | None:
 
 
 class _BareGrid(GridPart):
-    """A grid whose rows of quantities show their numbers alone."""
+    """A grid whose cells show their numbers alone."""
 
     def cells(self, row: int) -> list[str]:
-        cells = super().cells(row)
-        bare = [split_quantity(cell)[0] for cell in cells]
-        return bare if _is_row(bare) else cells
+        return [split_quantity(cell)[0] for cell in super().cells(row)]
 
     def all_numbers(self, start: int, stop: int, columns: list[int], mark: str) -> None:
         return None

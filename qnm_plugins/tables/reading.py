@@ -141,7 +141,7 @@ def _described(sections: list[Section]) -> list[str]:
 
 def _section(sections: list[Section], source: str, sheet: Key) -> Table:
     if not sections:
-        raise file_error(source, "it does not hold several tables. Leave sheet out.")
+        raise file_error(source, "it has no tables to choose from. Leave sheet out.")
     index = choose(source, sheet, [section.title for section in sections], _described(sections))
     table = replace(_table(sections[index].grid, False), title=sections[index].title)
     if index == 0:

@@ -14,9 +14,9 @@ from qnm_plugins.circuits.placement import place_noise
 from qnm_plugins.circuits.program import Error, Operation, Wait
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate, rotation
-from qnm_plugins.device.report import seconds
 from qnm_plugins.device.steps import Idle, Pulse, Step
 from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.prefixes import seconds
 from qnm_plugins.validation.plan import Budget, Case, Plan
 from qnm_plugins.validation.results import Row
 from qnm_plugins.validation.statistics import GATE_ERROR, approximation_row

@@ -10,10 +10,10 @@ import numpy as np
 from qnm_plugins.channels.channel import deviation_of
 from qnm_plugins.channels.control import turn_unitary
 from qnm_plugins.channels.paulis import transfer_matrix
-from qnm_plugins.device.report import seconds
 from qnm_plugins.device.settings import MODELS
 from qnm_plugins.device.steps import Pulse
 from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.prefixes import seconds
 from qnm_plugins.validation.plan import Budget, Case, Plan
 from qnm_plugins.validation.results import Curve, Panel, Row, Verdict
 from qnm_plugins.validation.statistics import GATE_ERROR, POOR_FROM, SIGMAS, entry_name, percent

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.device.report import seconds
 from qnm_plugins.device.settings import COMPOSITES
 from qnm_plugins.device.shapes import Drag, Gaussian
 from qnm_plugins.device.steps import Entangle, Idle, Pulse, Simultaneous, Step, VirtualZ
 from qnm_plugins.spectra.cross import CrossSpectrum
 from qnm_plugins.spectra.models import OrnsteinUhlenbeck, Tone
 from qnm_plugins.support.errors import InputError
+from qnm_plugins.support.prefixes import seconds
 from qnm_plugins.validation.plan import Budget, Case, Plan
 from qnm_plugins.validation.results import Curve, Panel, Row
 from qnm_plugins.validation.subject import Subject, timed_pulse

@@ -126,3 +126,36 @@ def test_coupling_noise_and_a_markovian_device_are_plotted(run, tmp_path):
     drawn = (tmp_path / "out.svg").read_text()
     assert "Coupling noise" in drawn
     assert "zero throughout" in drawn
+
+
+def test_a_beat_note_and_the_account_of_how_it_was_read(run, tmp_path):
+    rows = (f"{80 + step / 1e3},{max(-10 - 12 * step**2, -90)}" for step in range(-9, 10))
+    (tmp_path / "beat.csv").write_text("\n".join(["f (MHz),Power (dBm)", *rows]))
+    assert "Give --carrier-hz ('peak'" in run("report beat.csv --rabi-hz 1e5").stderr
+    flags = "--rbw-hz 1e3 --rbw-filter 1.2 --averaging log --carrier-hz peak --equal-lasers"
+    text = " ".join(run(f"report beat.csv --rabi-hz 1e5 {flags}").stdout.split())
+    for words in ("'Power (dBm)' against column 'f (MHz)'", "dBm, read as dephasing", "to 9 kHz"):
+        assert words in text
+    for words in ("from MHz", "2.51 dB", "bandwidth of 1.2 kHz", "80 MHz and -10.00 dBm", "halved"):
+        assert words in text
+
+    keys = (
+        "rbw_hz = 1000, rbw_filter = 1.2, averaging = 'log', carrier_hz = 80e6, equal_lasers = true"
+    )
+    from_file = run(
+        "report device.toml --json", f"rabi_hz = 1e5\ndephasing = {{file = 'beat.csv', {keys}}}"
+    )
+    from_flags = run(f"report beat.csv --rabi-hz 1e5 --json {flags}")
+    (account,) = json.loads(from_file.stdout)["files"]
+    assert [account] == json.loads(from_flags.stdout)["files"]
+    assert account["band_hz"][1] == pytest.approx(9e3)
+    assert gates(from_file) == gates(from_flags)
+
+
+def test_a_counter_log(run, tmp_path):
+    rows = (f"{tick},{80e6 + tick % 3}" for tick in range(32))
+    (tmp_path / "log.csv").write_text("\n".join(["Time (ms),Frequency (Hz)", *rows]))
+    assert "--time-series" in run("report log.csv --rabi-hz 1e5").stderr
+    assert "32 samples at 1 kHz" in run("report log.csv --rabi-hz 1e5 --time-series").stdout
+    device = "dephasing = {time_series = 'log.csv', column = 1, sample_rate_hz = 100}"
+    assert "1000 Hz, which conflicts with 100 Hz" in run("report device.toml", device).stderr

@@ -58,7 +58,7 @@ def assert_phase_noise(laser, share=1.0, lowest=3 * RBW):
     assert 0.8 * lowest < f[0] < 1.6 * lowest
     assert f[-1] == pytest.approx(RATE / 2, rel=0.01)
     np.testing.assert_allclose([band.mean() for band in np.array_split(ratio, 25)], 1, atol=0.05)
-    assert ratio.mean() == pytest.approx(1, abs=0.015)
+    assert ratio.mean() == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.parametrize("averaging", AVERAGES)

@@ -41,6 +41,7 @@ def numbers(table):
         "2\na,b\n1.5,-2000\n1200.25,4\nTotal,-1996\n",
         ",,\n,a,b\n,1.5,-2000\n,1200.25,4\n",
         "| a | b |\n|---|---|\n| 1.5 | -2000 |\n| 1200.25 | 4 |\n",
+        "a （Hz）,b\n1.5,-2000\n1200.25,4\n",
         "a,b\nHz,s\n1.5,-2000\n1200.25,4\n",
         '"a\n(Hz)","b\n[s]"\n1.5,-2000\n1200.25,4\n',
         "a (k Hz)  b (in s)\n1.5 -2000\n1200.25 4\n",
@@ -76,6 +77,7 @@ def test_encodings(encoding):
         ("a,b\n1,2\n\n2,oops\n3,4\n", "line 4: column 'b' holds 'oops'"),
         ("a,b\n1,oops\n2,2\n3,4\n", "line 2.*'oops'"),
         ("a,b\n1O,1\n2,2\n3,4\n", "line 2.*'1O'"),
+        ("a,b\n**1**,1\n2,2\n3,4\n", r"line 2.*'\*\*1"),
         ("a,b\n,1\n2,2\n3,4\n", "line 2.*empty"),
         ("a,b\n1,2\n2,3\n3", "line 4.*empty"),
         ("a,b\n1,2\n#N/A,3\n3,4", "line 3"),
@@ -101,6 +103,12 @@ def test_labels_keep_their_spelling_and_their_rows():
     assert table.column("n").whole_numbers().tolist() == [5, 6, 7, 8]
     assert not table.column("basis").is_numeric
     assert table.notes == ((1, "title"),)
+
+
+def test_rows_of_totals_under_a_column_of_labels_are_no_data():
+    table = parse("qubit,m,n\na,2,99\nb,9,80\nMean,5.5,89.5\nTotal,11,179\n")
+    assert table.column("n").numbers().tolist() == [99, 80]
+    assert len(parse("kind,m,n\nraw,2,99\nmean,9,80\nmean,5,89\n")) == 3
 
 
 def test_numbered_headings_percentages_and_blanks():

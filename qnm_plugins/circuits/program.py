@@ -12,6 +12,9 @@ from typing import Any, NamedTuple
 from qnm_plugins.channels.channel import Channel
 from qnm_plugins.channels.control import Control
 from qnm_plugins.device.gates import Gate
+from qnm_plugins.support.errors import InputError
+
+_MOST_UNROLLED = 2_000_000
 
 
 class Wait(NamedTuple):
@@ -150,3 +153,20 @@ def used_qubits(program: Sequence[Node]) -> set[int]:
         elif type(node) is Branch:
             used.update(*map(used_qubits, node.bodies))
     return used
+
+
+def unrolled(program: Sequence[Node]) -> list[Node]:
+    """The program with the passes of each `Repeat` written out."""
+    if (size := _size(program)) > _MOST_UNROLLED:
+        raise InputError(
+            f"memory='shot' unrolls loops, and this circuit then has {size:,} operations where "
+            f"{_MOST_UNROLLED:,} is the most. Take fewer rounds, or use memory='run'."
+        )
+    flat: list[Node] = []
+    for node in program:
+        flat += unrolled(node.body) * node.count if type(node) is Repeat else [node]
+    return flat
+
+
+def _size(program: Sequence[Node]) -> int:
+    return sum(node.count * _size(node.body) if type(node) is Repeat else 1 for node in program)

@@ -90,7 +90,7 @@ def test_a_placed_ramsey_experiment(echo):
     program = [half, wait, *[half, half] * echo, wait, half]
     nodes, sampler = place_trajectories(program, device)
     (batch,) = sampler.batches(10_000, 1)
-    states, rows, rng = States([[0]], batch.shots), np.arange(batch.shots), np.random.default_rng(1)
+    states, rows, rng = States([0], batch.shots), np.arange(batch.shots), np.random.default_rng(1)
     for node in nodes:
         if isinstance(node, Drawn):
             states.apply(batch[node.play], node.qubits, rows)

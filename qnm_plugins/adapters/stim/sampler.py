@@ -7,12 +7,13 @@ import stim
 from numpy.typing import NDArray
 
 from qnm_plugins.device.device import Device
-from qnm_plugins.support.checks import invalid, whole
+from qnm_plugins.support.checks import instance, invalid, whole
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import Seed, root_seed
 
 if TYPE_CHECKING:
+    from qnm_plugins.adapters.stim.exact import ExactModel
     from qnm_plugins.adapters.stim.shots import ShotModel
 
 # Shots are unpacked in batches of about this many bits.
@@ -25,6 +26,7 @@ def detector_sampler(
     seed: Seed = None,
     *,
     repetition_period: float | None = None,
+    exact: bool = False,
 ) -> "DetectorSampler":
     """A sampler in which each shot has its own noise trajectories, shared ones included.
 
@@ -39,18 +41,33 @@ def detector_sampler(
         seed: Fixes the shots, however they are divided among calls of ``sample``.
         repetition_period: The seconds from the start of one shot to the next, over which slow
             noise drifts. Without it, shots are independent.
+        exact: Run each shot on a state vector, with no Pauli approximation and with T1 and
+            readout errors that depend on the state. At most 24 qubits may be entangled at a time;
+            a measured qubit does not count, so a surface code of distance 3 needs 10.
+
+    Returns:
+        A sampler whose ``sample`` is that of ``stim.CompiledDetectorSampler``.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> code = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
+        >>> device = qnm.Device(dephasing=qnm.QuasiStatic(100), rabi_hz=50e3, two_qubit_time=1e-4)
+        >>> qnm.stim.detector_sampler(code, device, seed=1, exact=True).sample(10).shape
+        (10, 6)
     """
     # Imported here, so that add_noise does not wait for numba.
+    from qnm_plugins.adapters.stim.exact import ExactModel
     from qnm_plugins.adapters.stim.shots import ShotModel
 
     root = root_seed(seed)
-    return DetectorSampler(ShotModel(circuit, device, repetition_period), root)
+    model = ExactModel if instance("exact", exact, bool, "True or False") else ShotModel
+    return DetectorSampler(model(circuit, device, repetition_period), root)
 
 
 class DetectorSampler:
     """What `detector_sampler` returns."""
 
-    def __init__(self, model: "ShotModel", root: np.random.SeedSequence) -> None:
+    def __init__(self, model: "ShotModel | ExactModel", root: np.random.SeedSequence) -> None:
         self._counts = model.detectors, model.observables
         self._run = model.run(root)
 

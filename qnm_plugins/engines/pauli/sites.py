@@ -10,17 +10,15 @@ from qnm_plugins.channels.paulis import transfer_matrix
 from qnm_plugins.channels.sequence import SecondOrder, second_order
 from qnm_plugins.circuits.blocks import cut_blocks
 from qnm_plugins.circuits.placement import as_errors
-from qnm_plugins.circuits.program import Block, Node, Pattern, Repeat
+from qnm_plugins.circuits.program import Block, Node, Pattern, unrolled
 from qnm_plugins.circuits.schedule import schedule, to_seconds
 from qnm_plugins.device.accuracy import AccuracyMonitor
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.engine import Engine
 from qnm_plugins.support.checks import FloatArray
-from qnm_plugins.support.errors import InputError
 
 # Rotations are added as vectors while their rms angles sum to no more than this, in radians.
 _SMALL_ANGLE = 0.3
-_MOST_OPERATIONS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +46,7 @@ def place_sites(
     Blocks stand where ``memory="run"`` puts channels. The errors are those that no spectrum
     explains: T1, the extra depolarizing errors and failed resets.
     """
-    if (size := _size(program)) > _MOST_OPERATIONS:
-        raise InputError(
-            f"memory='shot' unrolls loops, and this circuit then has {size:,} operations where "
-            f"{_MOST_OPERATIONS:,} is the most. Take fewer rounds, or use memory='run'."
-        )
-    engine, timed = engine_of(device), schedule(_unrolled(program), device)
+    engine, timed = engine_of(device), schedule(unrolled(program), device)
     cutter, rotations = _RunCutter(engine), dict[Pattern, Rotation]()
     background = as_errors(lambda p, on: engine.background(p.control, on, gates=p.gates))
 
@@ -71,17 +64,6 @@ def place_sites(
         yield from background(block)
 
     return cut_blocks(timed, engine, becomes, runs=True), rotations, to_seconds(timed.attoseconds)
-
-
-def _size(program: Sequence[Node]) -> int:
-    return sum(node.count * _size(node.body) if type(node) is Repeat else 1 for node in program)
-
-
-def _unrolled(program: Sequence[Node]) -> list[Node]:
-    flat: list[Node] = []
-    for node in program:
-        flat += _unrolled(node.body) * node.count if type(node) is Repeat else [node]
-    return flat
 
 
 class _RunCutter:

@@ -5,48 +5,52 @@ the program is turned into steps once, and each step acts on a whole batch of sh
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
 from typing import Generic
 
 import numpy as np
 
+from qnm_plugins.channels.channel import Channel
 from qnm_plugins.circuits.program import Branch, Drawn, Error, Node, Operation, Reset, Wait
 from qnm_plugins.engines.sde.unitaries import ShotSampler, Unitaries
-from qnm_plugins.engines.statevector.states import Rows, States, entangled_groups
+from qnm_plugins.engines.statevector.ordering import narrowest, size_of
+from qnm_plugins.engines.statevector.states import Rows, States
 from qnm_plugins.engines.statevector.steps import (
     Call,
     Choice,
+    Collapse,
     Frontend,
     Kraus,
     Loop,
     Memory,
     Projection,
+    Recording,
     Shots,
     Step,
 )
+from qnm_plugins.support.checks import ComplexArray
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import child_seed
 
-_MOST_ENTANGLED = 28
-_AMPLITUDES_IN_A_BATCH = 1 << 19
+# A batch this small stays in the processor's cache from one step to the next.
+_AMPLITUDES_IN_A_BATCH = 1 << 18
 _SHOTS_IN_A_BATCH = 1 << 14
-
-_PROJECTORS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], dtype=complex)
-_RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], dtype=complex)
 
 
 class Interpreter(Generic[Memory]):
-    """A program prepared for any number of runs. Qubits that never interact are held apart.
+    """A program prepared for any number of runs.
 
     Args:
         nodes: What `place_trajectories` or `place_noise` gives, without any `Repeat`.
         sampler: What draws the unitaries of the `Drawn` nodes, if there are any.
         qubits: All whose state is kept.
         frontend: The adapter's part.
+        limit: The most qubits that a state vector may hold.
+        remedy: What to advise if the program needs more.
 
     Attributes:
-        widest: The most qubits in one state vector.
+        widest: The most qubits that interact, directly or through others.
+        width: The most that one state vector holds, as measured qubits give up their places.
     """
 
     def __init__(
@@ -55,19 +59,21 @@ class Interpreter(Generic[Memory]):
         sampler: ShotSampler | None,
         qubits: Iterable[int],
         frontend: Frontend[Memory],
+        limit: int = 28,
+        remedy: str = "Use fewer, or qnm.stim for a Clifford circuit.",
     ) -> None:
-        self._sampler, self._frontend = sampler, frontend
-        self._operators = cache(lambda channel: np.array(channel.kraus, dtype=complex))
-        self._steps = list(self._steps_of(nodes))
-        self._groups = entangled_groups(qubits, sorted(set(_joint_qubits(self._steps))))
-        self.widest = max(map(len, self._groups), default=0)
-        if self.widest > _MOST_ENTANGLED:
+        self._sampler, self._frontend, self._qubits = sampler, frontend, list(qubits)
+        self._operators: dict[Channel, ComplexArray] = {}
+        self._steps, size = narrowest(self._steps_of(nodes), self._qubits, limit)
+        if size.width > limit:
             raise InputError(
-                f"The circuit entangles {self.widest} qubits, and a state vector holds at most "
-                f"{_MOST_ENTANGLED}. Use fewer, or qnm.stim for a Clifford circuit."
+                f"The circuit entangles {size.width} qubits, and a state vector holds at most "
+                f"{limit}. Reusing the places of measured qubits does not make it fit. {remedy}"
             )
-        amplitudes = sum(1 << len(group) for group in self._groups)
-        self._batch_size = min(_SHOTS_IN_A_BATCH, 1 + _AMPLITUDES_IN_A_BATCH // (amplitudes or 1))
+        joining = (step for step in self._steps if not isinstance(step, Collapse))
+        self.widest, self.width = size_of(joining, self._qubits).width, size.width
+        fitting = max(1, _AMPLITUDES_IN_A_BATCH // max(1, size.amplitudes))
+        self._batch_size = min(_SHOTS_IN_A_BATCH, 1 << (fitting - 1).bit_length())
 
     def run(self, shots: int, seed: np.random.SeedSequence) -> Iterator[Shots[Memory]]:
         """The finished shots, a batch at a time."""
@@ -76,37 +82,43 @@ class Interpreter(Generic[Memory]):
             for drawn in sampler.batches(shots, child_seed(seed, 1)) if sampler else [None]:
                 count = shots if drawn is None else drawn.shots
                 for first in range(0, count, self._batch_size):
-                    size = min(self._batch_size, count - first)
-                    batch = Shots(
-                        size, States(self._groups, size), self._frontend.memory(size), rng
-                    )
-                    _run(self._steps, batch, np.arange(size), drawn, first)
+                    batch = self._finished(min(self._batch_size, count - first), rng, drawn, first)
                     yield batch
-                    bar.update(size)
+                    bar.update(batch.size)
+
+    def batch(self, seed: np.random.SeedSequence, index: int) -> Shots[Memory]:
+        """The batch with this number in the endless row of shots that a seed gives."""
+        rng, sampler = np.random.default_rng(child_seed(seed, 0, index)), self._sampler
+        if sampler is None:
+            return self._finished(self._batch_size, rng, None, 0)
+        size = min(self._batch_size, sampler.task)
+        # The sampler starts only at a multiple of its lanes.
+        skipped = index * size % sampler.lanes
+        drawn = sampler.batch(child_seed(seed, 1), index * size - skipped, skipped + size)
+        return self._finished(size, rng, drawn, skipped)
+
+    def _finished(
+        self, size: int, rng: np.random.Generator, drawn: Unitaries | None, first: int
+    ) -> Shots[Memory]:
+        batch = Shots(size, States(self._qubits, size), self._frontend.memory(size), rng)
+        _run(self._steps, batch, np.arange(size), drawn, first)
+        return batch
 
     def _steps_of(self, nodes: Iterable[Node]) -> Iterator[Step[Memory]]:
         for node in nodes:
             if type(node) is Drawn:
                 yield node
             elif type(node) is Error:
-                yield Kraus(node.qubits, self._operators(node.channel))
+                if node.channel not in self._operators:
+                    self._operators[node.channel] = np.array(node.channel.kraus, dtype=complex)
+                yield Kraus(node.qubits, self._operators[node.channel])
             elif type(node) is Branch:
                 bodies = [list(self._steps_of(body)) for body in node.bodies]
                 yield self._frontend.branch(node, bodies)
             elif type(node) is Operation and type(node.action) is Reset:
-                yield Kraus(node.qubits, _RESET)
+                yield from (Collapse(qubit, reset=True) for qubit in node.qubits)
             elif type(node) is Operation and type(node.action) is not Wait:
                 yield from self._frontend.operation(node)
-
-
-def _joint_qubits(steps: Sequence[Step[Memory]]) -> Iterator[tuple[int, ...]]:
-    """The sets of qubits that must share a state vector."""
-    for step in steps:
-        if isinstance(step, Choice | Loop):
-            for body in step.bodies if isinstance(step, Choice) else [step.body]:
-                yield from _joint_qubits(body)
-        elif step.qubits and not isinstance(step, Projection):
-            yield step.qubits
 
 
 def _run(
@@ -118,6 +130,7 @@ def _run(
 ) -> None:
     """Runs the steps on some rows of a batch, whose unitaries begin at `first` in `drawn`."""
     states, rng = shots.states, shots.rng
+    outcomes: dict[Collapse, Rows] = {}
     for step in steps if len(rows) else ():
         match step:
             case Drawn(qubits, play):
@@ -130,8 +143,15 @@ def _run(
                 if record is not None:
                     record(shots, rows, picks[:, None])
             case Projection(qubits, record):
-                bits = [states.sample(_PROJECTORS, (qubit,), rows, rng) for qubit in qubits]
+                bits = [states.collapse(qubit, rows, rng, reset=False) for qubit in qubits]
                 record(shots, rows, np.transpose(bits))
+            case Collapse(qubit, reset):
+                outcome = states.collapse(qubit, rows, rng, reset=reset)
+                if not reset:
+                    outcomes[step] = outcome
+            case Recording(collapses, record):
+                bits = [outcomes.pop(each) for each in collapses]
+                record(shots, rows, np.array(bits, dtype=np.int64).reshape(-1, len(rows)).T)
             case Call(function):
                 function(shots, rows)
             case Choice(bodies, choose):

@@ -29,13 +29,16 @@ class Shots(NamedTuple, Generic[Memory]):
     rng: np.random.Generator
 
 
+Recorder: TypeAlias = Callable[[Shots[Memory], Rows, Outcomes], None]
+
+
 @dataclass(frozen=True)
 class Kraus(Generic[Memory]):
     """Each shot gets one of a stack of operators, and `record` is told which. One is a unitary."""
 
     qubits: tuple[int, ...]
     operators: ComplexArray
-    record: Callable[[Shots[Memory], Rows, Outcomes], None] | None = None
+    record: Recorder[Memory] | None = None
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,28 @@ class Projection(Generic[Memory]):
     """Each qubit is measured in the basis Z. `record` adds readout errors and keeps the result."""
 
     qubits: tuple[int, ...]
-    record: Callable[[Shots[Memory], Rows, Outcomes], None]
+    record: Recorder[Memory]
+
+
+@dataclass(frozen=True, eq=False)
+class Collapse:
+    """One qubit of a `Projection`, or a reset. It frees the qubit's place in the state vector."""
+
+    qubit: int
+    reset: bool
+
+
+@dataclass(frozen=True)
+class Recording(Generic[Memory]):
+    """The classical part of a `Projection`, which may run long after its collapses."""
+
+    collapses: tuple[Collapse, ...]
+    record: Recorder[Memory]
 
 
 @dataclass(frozen=True)
 class Call(Generic[Memory]):
-    """A function of the adapter, which may read the states. `qubits` are held in one vector."""
+    """A function that may read all states, so no step moves past it. `qubits` share one vector."""
 
     function: Callable[[Shots[Memory], Rows], None]
     qubits: tuple[int, ...] = ()
@@ -56,10 +75,14 @@ class Call(Generic[Memory]):
 
 @dataclass(frozen=True)
 class Choice(Generic[Memory]):
-    """Each shot runs the body whose number `choose` gives it, if there is one with that number."""
+    """Each shot runs the body whose number `choose` gives it, if there is one with that number.
+
+    If the choice is `settled` before any measurement, it need not wait for earlier results.
+    """
 
     bodies: Sequence[Sequence["Step[Memory]"]]
-    choose: Callable[[Memory, Rows], NDArray[np.int64 | np.bool_]]
+    choose: Callable[[Memory, Rows], NDArray[np.integer | np.bool_]]
+    settled: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,7 +94,14 @@ class Loop(Generic[Memory]):
 
 
 Step: TypeAlias = (
-    Drawn | Kraus[Memory] | Projection[Memory] | Call[Memory] | Choice[Memory] | Loop[Memory]
+    Drawn
+    | Kraus[Memory]
+    | Projection[Memory]
+    | Collapse
+    | Recording[Memory]
+    | Call[Memory]
+    | Choice[Memory]
+    | Loop[Memory]
 )
 
 

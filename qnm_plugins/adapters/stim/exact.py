@@ -10,7 +10,7 @@ from qnm_plugins.adapters.stim.frontend import START, Record, StimFrontend, own_
 from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.adapters.stim.streams import Packed, ShotRun
 from qnm_plugins.circuits.program import Node, Operation, Repeat, unrolled
-from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.device.device import Device
 from qnm_plugins.engines.sde.unitaries import ShotSampler
 from qnm_plugins.engines.statevector.interpreter import Interpreter
 from qnm_plugins.engines.statevector.placement import place_trajectories
@@ -73,7 +73,7 @@ def _interpreter(
 ) -> Interpreter[Record]:
     qubits = sorted({qubit for node in nodes for qubit in node.qubits or ()})
     remedy = "exact=True is for small codes, such as a surface code of distance 3. Leave it out."
-    frontend = StimFrontend(engine_of(device))
+    frontend = StimFrontend(device)
     return Interpreter([START, *nodes], sampler, qubits, frontend, WIDEST, remedy)
 
 

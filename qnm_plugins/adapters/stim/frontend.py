@@ -13,7 +13,7 @@ from qnm_plugins.adapters.stim.reading import Piece
 from qnm_plugins.channels.control import ideal_unitary, pulse, turn
 from qnm_plugins.channels.paulis import PAULIS
 from qnm_plugins.circuits.program import Branch, Mark, Measure, Operation, Reset
-from qnm_plugins.device.engine import Engine
+from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate
 from qnm_plugins.device.settings import parity_flip
 from qnm_plugins.device.two_qubit import coupling_unitary
@@ -72,8 +72,8 @@ class StimFrontend:
     Sweep bits are zero, as in Stim's own detector sampler.
     """
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, device: Device) -> None:
+        self._device = device
         self._results = self._errors = 0
         # The lines of the circuit's own noise, each with the place of its first result.
         self._noise: list[tuple[str, int]] = []
@@ -119,7 +119,8 @@ class StimFrontend:
         yield from reversed(gather)
 
     def _recorder(self, qubits: tuple[int, ...], source: Piece) -> steps.Recorder[Record]:
-        readouts = [] if source.exact else [self._engine.qubit(q).readout_flips for q in qubits]
+        engine = engine_of(self._device)
+        readouts = [] if source.exact else [engine.qubit(q).readout_flips for q in qubits]
         own = sum(source.arguments)
         if len(readouts) == 1:
             flips = [own + side * (1 - 2 * own) for side in readouts[0]]

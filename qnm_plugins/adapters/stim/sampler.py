@@ -6,11 +6,12 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from qnm_plugins.adapters.stim.streams import Packed
 from qnm_plugins.device.device import Device
 from qnm_plugins.support.checks import instance, invalid, whole
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
-from qnm_plugins.support.seeds import Seed, root_seed
+from qnm_plugins.support.seeds import Seed, Streams
 
 if TYPE_CHECKING:
     from qnm_plugins.adapters.stim.exact import ExactModel
@@ -38,7 +39,8 @@ def detector_sampler(
     Args:
         circuit: Without the device's noise. Its loops are unrolled.
         device: What it runs on. Its `model` has no effect here.
-        seed: Fixes the shots, however they are divided among calls of ``sample``.
+        seed: Fixes the shots, however they are divided among calls of ``sample``. A pickle or
+            a deep copy of the sampler gives other shots than the original, with or without it.
         repetition_period: The seconds from the start of one shot to the next, over which slow
             noise drifts. Without it, shots are independent.
         exact: Run each shot on a state vector, with no Pauli approximation and with T1 and
@@ -59,17 +61,37 @@ def detector_sampler(
     from qnm_plugins.adapters.stim.exact import ExactModel
     from qnm_plugins.adapters.stim.shots import ShotModel
 
-    root = root_seed(seed)
+    streams = Streams(seed)
     model = ExactModel if instance("exact", exact, bool, "True or False") else ShotModel
-    return DetectorSampler(model(circuit, device, repetition_period), root)
+    return DetectorSampler(model(circuit, device, repetition_period), streams)
+
+
+class ShotSource:
+    """A model's shots, one after another. A copy, as a pool makes for each task, has its own."""
+
+    def __init__(self, model: "ShotModel | ExactModel", streams: Streams) -> None:
+        self._model, self._streams = model, streams
+        self._root = streams.root
+        self._run = model.run(self._root)
+
+    def take(self, shots: int) -> tuple[Packed, Packed]:
+        """The packed detection events and observable flips of the next shots."""
+        # The root changes when a process forks.
+        if self._root is not self._streams.root:
+            self._root = self._streams.root
+            self._run = self._model.run(self._root)
+        return self._run.take(shots)
+
+    def __reduce__(self) -> tuple[type["ShotSource"], tuple["ShotModel | ExactModel", Streams]]:
+        return ShotSource, (self._model, self._streams)
 
 
 class DetectorSampler:
     """What `detector_sampler` returns."""
 
-    def __init__(self, model: "ShotModel | ExactModel", root: np.random.SeedSequence) -> None:
+    def __init__(self, model: "ShotModel | ExactModel", streams: Streams) -> None:
         self._counts = model.detectors, model.observables
-        self._run = model.run(root)
+        self._source = ShotSource(model, streams)
 
     def sample(
         self,
@@ -107,7 +129,7 @@ class DetectorSampler:
         step = max(256, _BATCH_BITS // (detectors + observables + 64))
         with progress_bar(shots, "Sampling", unit=" shots") as bar:
             for first in range(0, shots, step):
-                packed = self._run.take(min(step, shots - first))
+                packed = self._source.take(min(step, shots - first))
                 for out, parts in ((events, order), (flips, [1])):
                     out[first : first + step] = self._joined(packed, parts, bit_packed)
                 bar.update(len(packed[0]))

@@ -9,9 +9,10 @@ import sinter
 
 from qnm_plugins.adapters.stim.decoding import compile_decoder, decoder_name
 from qnm_plugins.adapters.stim.noise import add_noise
+from qnm_plugins.adapters.stim.sampler import ShotSource
 from qnm_plugins.device.device import Device, engine_of, fingerprint
 from qnm_plugins.support import checks
-from qnm_plugins.support.seeds import Seed, root_seed
+from qnm_plugins.support.seeds import Seed, Streams
 
 _BATCH = 1024
 
@@ -64,12 +65,12 @@ class _Compiled(sinter.CompiledSampler):
         averaged = add_noise(task.circuit, sampler.device, "run")
         self._decoder = compile_decoder(averaged, sampler.decoder)
         self._masks = task.postselection_mask, task.postselected_observables_mask
-        self._source = self._model.run(root_seed(None))
+        self._source = ShotSource(self._model, Streams(None))
 
     def sample(self, suggested_shots: int, seed: Seed = None) -> sinter.AnonTaskStats:
         """Exactly that many shots: the next ones or, given a seed, the first of its own run."""
         start, shots = time.monotonic(), checks.whole("suggested_shots", suggested_shots)
-        source = self._source if seed is None else self._model.run(root_seed(seed))
+        source = self._source if seed is None else ShotSource(self._model, Streams(seed))
         errors = kept = 0
         for first in range(0, shots, _BATCH):
             wrong = self._wrong(*source.take(min(_BATCH, shots - first)))

@@ -1,3 +1,7 @@
+import copy
+import multiprocessing
+import pickle
+import sys
 import warnings
 
 import numpy as np
@@ -163,3 +167,29 @@ def test_the_deepest_nesting_that_is_allowed_works(memory):
     assert 0 < shots_of(circuit, DEVICE, memory, 2000).mean() < 0.05
     with pytest.raises(qnm.InputError, match="deep"):
         parse(nested(200_000), "a file")
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+def test_copies_of_a_sampler_give_other_shots(seed):
+    def records():
+        sampler = qnm.stim.detector_sampler(CODE, DEVICE, seed)
+        first = sampler.sample(50)
+        copies = [pickle.loads(pickle.dumps(sampler)) for _ in range(2)]
+        copies += [copy.deepcopy(sampler), copy.copy(sampler), sampler]
+        return [shots.tobytes() for shots in (first, *(each.sample(50) for each in copies))]
+
+    assert len(set(records())) == 6
+    assert (records() == records()) == (seed is not None)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:This process")
+def test_a_forked_process_gives_other_shots():
+    sampler = qnm.stim.detector_sampler(CODE, DEVICE)
+    sampler.sample(1)
+    context = multiprocessing.get_context("fork")
+    queue = context.Queue()
+    child = context.Process(target=lambda: queue.put(sampler.sample(50)), daemon=True)
+    child.start()
+    assert not np.array_equal(queue.get(timeout=60), sampler.sample(50))
+    child.join()

@@ -14,6 +14,9 @@ from qnm_plugins.device.demo import demo_device
 
 _SHOTS = 20_480
 _BATCH = 1024
+# The seconds for one shot of `_exact`'s circuit in Aer's "shot" without reuse of qubits, recorded
+# on the machine of docs/benchmarks.md.
+_ALL_QUBITS_HELD = 0.218
 
 
 def _code(distance: int, rounds: int) -> stim.Circuit:
@@ -40,6 +43,7 @@ def rows() -> Iterator[Row]:
         yield _adding_noise(memory)
     for (kind, device), most in zip(_devices().items(), (5, 20, 20), strict=True):
         yield _shots(kind, device, most)
+    yield _exact()
 
 
 def _adding_noise(memory: str) -> Row:
@@ -86,6 +90,38 @@ def _shots(kind: str, device: qnm.Device, most: float) -> Row:
         best_time(partial(decode, samplers[1])),
         1 / most,
         f"{ours.mean():.2f} detection events a shot against {stims.mean():.2f}",
+    )
+
+
+def _with_cz(code: stim.Circuit) -> stim.Circuit:
+    """The code with H and CZ as its only gates, and with Z as its only basis."""
+    lines = []
+    for instruction in code.flattened():
+        name, *targets = str(instruction).split()
+        every, second = " ".join(targets), " ".join(targets[1::2])
+        lines += {
+            "CX": [f"H {second}", "TICK", f"CZ {every}", "TICK", f"H {second}"],
+            "RX": [f"R {every}", f"H {every}"],
+            "MX": ["TICK", f"H {every}", "TICK", f"M {every}"],
+        }.get(name, [str(instruction)])
+    return stim.Circuit("\n".join(lines))
+
+
+def _exact(shots: int = 4096) -> Row:
+    times = {"pulse_time": 1e-9, "two_qubit_time": 1e-4, "measure_time": 2e-4}
+    device = qnm.Device(dephasing=qnm.OrnsteinUhlenbeck(80, 1e-2), **times)
+    sampler = qnm.stim.detector_sampler(_with_cz(_code(3, 3)), device, 1, exact=True)
+    events = sampler.sample(shots).mean(axis=1)
+    # The reference is from 200,000 shots of a separately written state-vector simulation.
+    if abs(events.mean() - 0.0289) > 4 * events.std() / np.sqrt(shots):
+        raise AssertionError(f"{events.mean()} detection events a detector, not 0.0289.")
+    return Row(
+        f"Stim exact=True, {shots:,} shots at distance 3, 3 rounds",
+        "a state vector of all 17 qubits (a recorded time)",
+        best_time(partial(sampler.sample, shots)),
+        shots * _ALL_QUBITS_HELD,
+        200,
+        f"{events.mean():.4f} detection events a detector against 0.0289",
     )
 
 

@@ -94,7 +94,7 @@ class StimFrontend:
         if isinstance(action, Gate):
             yield _unitary(_matrix(action), *qubits)
         elif isinstance(action, Reset):
-            yield steps.Collapse(*qubits, reset=True)
+            yield steps.Collapse(qubits[0], reset=True)
             yield from _turns(qubits, action.basis)
         elif isinstance(action, Measure):
             yield from self._measurement(action, qubits, source)
@@ -115,7 +115,7 @@ class StimFrontend:
         yield from gather
         yield steps.Projection(qubits[:1], self._recorder(qubits, source))
         if action.reset:
-            yield steps.Collapse(*qubits, reset=True)
+            yield steps.Collapse(qubits[0], reset=True)
         yield from reversed(gather)
 
     def _recorder(self, qubits: tuple[int, ...], source: Piece) -> steps.Recorder[Record]:

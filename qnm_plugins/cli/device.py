@@ -8,7 +8,7 @@ import click
 
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.support.errors import InputError, suggestion
-from qnm_plugins.support.files import write_text
+from qnm_plugins.support.files import expanded, write_text
 
 
 @click.command()
@@ -41,7 +41,8 @@ def command(source: str, out: str, dephasing: str, unit: str | None, dt: float |
     shape = _shape(dephasing, unit)
     is_name = re.fullmatch(r"[\w-]+", source) and not os.path.isfile(source)
     for given in (source, dephasing):
-        if os.path.isfile(given) and os.path.isfile(out) and os.path.samefile(given, out):
+        files = expanded(given), expanded(out)
+        if all(map(os.path.isfile, files)) and os.path.samefile(*files):
             raise click.UsageError(f"--out would replace {given}. Name another file.")
     device = Device.from_backend(_fake_backend(source) if is_name else source, shape)
     text = device_text(device if dt is None else device.replace(dt=dt))

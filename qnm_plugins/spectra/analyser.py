@@ -68,7 +68,7 @@ _RBW_NAME = r"(?<![a-z/])(?:rbw|res(?:olution|\.)?[ _]*(?:bw|bandwidth))"
 _NUMBER = r"\d+(?:[ '.,]\d+)*\.?(?:e[+-]?\d+)?"
 _RBW = re.compile(
     rf"{_RBW_NAME}[ _]*(?:[(\[]?(?P<before>{_HERTZ})[)\]]?)?"
-    rf"(?P<gap>[\s:=,;\"]*)(?:(?:auto|manual|of|is)\W+)?\(?(?P<value>{_NUMBER})"
+    rf"(?P<gap>[\s:=,;\"]*)(?:(?:mode|auto|manual|of|is)\W+){{0,2}}\(?(?P<value>{_NUMBER})"
     rf"(?:[\s,;\"(\[]*(?P<after>{_HERTZ})\b|(?=\s*(?:$|[,;\")])))",
     re.IGNORECASE,
 )

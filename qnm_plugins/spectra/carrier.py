@@ -51,7 +51,7 @@ def fold(
     f, rows, counts = np.unique(f, return_inverse=True, return_counts=True)
     levels = np.bincount(rows, levels) / counts
     levels *= (unit.size(analyser.load_ohms) * (unit.volts or 1)) ** 2
-    if f.size < 3:
+    if f.size < 2:
         raise InputError("it has too few rows for a trace around a carrier. Save the whole trace.")
     rbw = analyser.rbw_hz or 0.0
     needs_level = unit.base != "carrier" and options.carrier_dbm is None

@@ -5,15 +5,17 @@ import re
 import numpy as np
 
 from qnm_plugins.spectra.units import parse_frequency_unit, parse_unit
+from qnm_plugins.tables.quantities import rescaled
 from qnm_plugins.tables.roles import Matcher, Role
 from qnm_plugins.tables.table import Column, Key, Table
 
-TIME = Role("time", "t|(elapsed|relative|rel|unix|date)?time(stamp)?s?|elapsed|seconds|mjd")
+_TIME = Role("time", "t|(elapsed|relative|rel|unix|date)?time(stamp)?s?|elapsed|seconds|mjd")
 BANDWIDTH = Role("RBW", "rbw|res(olution)?(bw|bandwidth)")
 
 _AXIS = Role("frequency", ".*(freq|offset|omega|ω).*")
 _AXIS_SYMBOL = Role("f", r"(f|nu|ν)\d*")
 _NOT_AXIS = Role("noise", "(?!.*offset).*(noise|psd|asd|densit|rbw|bandwidth|pwr|stddev).*")
+_FIRST_ARRAY = re.compile(r"|[xX]|.* 0")
 _ROW_NUMBER = Role("index", "|n|i|no|nr|id|idx|index|row|point|unnamed0")
 
 
@@ -72,7 +74,15 @@ def _find_axis(table: Table, numeric: list[Column], trace: Column | None) -> Col
     if not numeric:
         raise table.error("it has no column of frequencies. Save frequency and density as numbers.")
     first, others = numeric[0], numeric[1:] + ([trace] if trace else [])
-    if named or (len(others) > 1 and counts_rows(first)) or _seem_swapped(first, others):
+    # Named arrays come in no order that means anything, so only a rising one can be the axis.
+    is_unordered = table.origin.word == "index" and not _FIRST_ARRAY.fullmatch(first.name)
+    is_arbitrary = is_unordered and (not _rises(first) or any(map(_rises, others)))
+    if (
+        named
+        or is_arbitrary
+        or (len(others) > 1 and counts_rows(first))
+        or _seem_swapped(first, others)
+    ):
         raise table.error(
             f"it is not clear which column holds the frequencies ({table.listing()}). "
             "Choose it with frequency_column, by its heading or index."
@@ -87,6 +97,13 @@ def _leftmost(named: list[Column], numeric: list[Column], trace: Column | None) 
 def _rises(column: Column) -> bool:
     values = column.load_values()
     return bool(np.all(values[1:] >= values[:-1]) and values[-1] > values[0])
+
+
+def time_columns(table: Table) -> list[Column]:
+    """The columns that are headed as times, or else the first column if it is in seconds."""
+    first = table.columns[0]
+    in_seconds = rescaled(first.unit or "", "s") and not is_axis(first)
+    return Matcher(table).peek(_TIME) or ([first] if in_seconds else [])
 
 
 def _says_frequency(column: Column) -> bool:

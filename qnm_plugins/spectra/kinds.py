@@ -9,17 +9,12 @@ import re
 import numpy as np
 
 from qnm_plugins.spectra import labels
-from qnm_plugins.spectra.columns import TIME, is_axis
+from qnm_plugins.spectra.columns import counts_rows, is_axis, time_columns
 from qnm_plugins.spectra.units import Unit
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.prefixes import hertz
 from qnm_plugins.tables.roles import Matcher, Role
 from qnm_plugins.tables.table import Column, Table
-
-SERIES_ADVICE = (
-    "To estimate its spectrum, give it as time_series in a device file, use --time-series on the "
-    "command line, or pass its values to Tabulated.from_time_series."
-)
 
 _ALLAN = re.compile(r"(?i)allan|hadamard|(?<![a-z])(?:o?[amht]|tot)dev|[am]var\b|(?:sigma|σ)_?y\b")
 _TAU = Role("tau", "taus?|τ|(averaging|integration)time")
@@ -27,35 +22,45 @@ _TAU = Role("tau", "taus?|τ|(averaging|integration)time")
 
 def refuse_other_tables(table: Table) -> None:
     """Refuses an Allan table, and a record over time such as a counter's log."""
-    matcher = Matcher(table)
     axes = [column for column in table.columns if column.is_numeric and is_axis(column)]
     sweeps = [column for column in axes if _is_sweep(column.load_values())]
     # The header of a spectrum may quote an Allan deviation too.
     is_spectrum = sweeps or any(labels.density_units(table, c) for c in table.columns[:2])
     notes = [] if is_spectrum else [note.text[:300] for note in table.notes[:2000]]
     texts = [table.title, *notes, *(column.header for column in table.columns)]
-    if not sweeps and (matcher.peek(_TAU) or any(map(_ALLAN.search, texts))):
+    if not sweeps and (Matcher(table).peek(_TAU) or any(map(_ALLAN.search, texts))):
         raise table.error(
             "it is an Allan table, of deviations against averaging time, and not a spectrum. Many "
             "spectra have the same Allan deviation, so it cannot be converted. Export the noise "
             "density, or the record that the table was made from."
         )
-    times = matcher.peek(TIME)
-    is_log = bool(times) and (not sweeps or len(table.columns) == 2)
-    if is_log and not axes and len(table.columns) > 2:
-        is_log = times[0].is_numeric and not is_spectrum and _is_sweep(times[0].load_values())
-    readings = [c for c in table.columns if c.is_numeric and _is_counted(c.load_values())]
-    is_bare = not table.has_header or all(is_axis(column) for column in readings)
-    if is_log or (readings and is_bare and not sweeps and len(table.columns) <= 2):
-        sign = f"{times[0].label} holds times" if is_log else _stays(readings[0])
+    if sign := _sign_of_a_record(table, axes, sweeps):
         raise table.error(
-            f"it is a record over time, such as a counter log, and not a spectrum: {sign}. "
-            + SERIES_ADVICE
+            f"it is a record over time, such as a counter log, and not a spectrum: {sign}. To "
+            "estimate its spectrum, give it as time_series in a device file, use --time-series on "
+            "the command line, or pass its values to Tabulated.from_time_series."
         )
 
 
-def _stays(column: Column) -> str:
-    return f"{column.label} stays near {column.load_values()[0]:.6g}"
+def _sign_of_a_record(table: Table, axes: list[Column], sweeps: list[Column]) -> str | None:
+    """What shows that the rows follow each other in time.
+
+    `axes` are the columns that are headed as frequencies, and `sweeps` those of them that run one
+    way. A spectrum may have a column of timestamps beside these.
+    """
+    numeric = [column for column in table.columns if column.is_numeric]
+    times = time_columns(table)
+    if times and (len(table.columns) == 2 or (not sweeps and (axes or times[0] in numeric[:1]))):
+        return f"{times[0].label} holds times"
+    if sweeps or len(table.columns) > 2:
+        return None
+    for column in numeric:
+        values = column.load_values()
+        if _is_counted(values) and (column in axes or not table.has_header):
+            return f"{column.label} stays near {values[0]:.6g}"
+        if column in axes and column.unit and counts_rows(numeric[0]):
+            return f"{column.label} goes up and down from row to row"
+    return None
 
 
 def _is_sweep(values: FloatArray) -> bool:

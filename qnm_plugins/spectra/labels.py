@@ -15,6 +15,8 @@ _AXIS_UNIT = re.compile(
     re.IGNORECASE,
 )
 _DECLARED = re.compile(r"units?[\s\"',;:=]+([^\s\"',;]+)", re.IGNORECASE)
+# "Carrier power (dBm), 5" is a setting, and not the unit of the trace.
+_IN_DBM = re.compile(r"(?i)(?:[(\[]|\bin )(dbm)\b(?!/|[)\]]?[\s\"',;:=]+[+-]?\d)")
 _PER_HERTZ = re.compile(r"(?:/|per)[\s_]*\S{0,8}hz|hz\W{0,3}[-−⁻]|/\s*\(rad", re.IGNORECASE)
 _QUANTITIES = {
     "rin": r"(?<![a-z])rin(?![a-z])|intensity[ _-]noise|relative[ _-]intensity",
@@ -82,7 +84,9 @@ def _is_whole_unit(phrase: str, several_words: bool) -> bool:
         return False
     # Any word could be the name of a physical unit, so "in V/√Hz" must not become "inV".
     return (
-        bool(unit.measures) or not several_words or bool(re.match(r"\S+(?:[ _]per|\s*/)", phrase))
+        bool(unit.measures)
+        or not several_words
+        or bool(re.match(r"(?i)\S+(?: (?:rms|peak|pk|p-?p))?(?:[ _]per|\s*/)", phrase))
     )
 
 
@@ -110,7 +114,7 @@ def density_units(table: Table, column: Column) -> list[Claim]:
         declared = [match[1].rstrip(".") for match in _DECLARED.finditer(text)]
         units = [unit for unit, after_number in _units_in(text) if not after_number]
         claims += [Claim(unit, line, unit.split()[0] in declared) for unit in units]
-        others = declared + re.findall(r"(?i)(?:[(\[]|\bin )(dbm)\b(?!/)", text)
+        others = declared + _IN_DBM.findall(text)
         for unit in [] if units else others:
             if why_not_density(unit) and not parse_frequency_unit(unit):
                 claims.append(Claim(unit, line, unit in declared))
@@ -129,6 +133,14 @@ def axis_units(table: Table, column: Column) -> list[Claim]:
     # The title "Beat at 80 MHz, locked" looks like two headings, and names no unit of the axis.
     if unit and re.search(rf"(?<![\w.])\d[\d.]* ?{re.escape(unit)}(?![)\]])", column.header):
         unit = column.header
+    # Nor does a comment such as "AOM drive (MHz), locked".
+    is_title = (
+        table.header_is_comment
+        and " " in column.name
+        and not any(c.unit for c in table.columns if c is not column)
+    )
+    if unit and is_title and not re.search(_FREQUENCY_WORD, column.name, re.IGNORECASE):
+        unit = unit if parse_frequency_unit(unit) == 1 else column.header
     if unit:
         claims.append(Claim(unit, table.header_line, True))
     for line, text in _notes(table):

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from qnm_plugins.spectra.units import Unit
 from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.errors import warn_accuracy
 from qnm_plugins.tables.roles import REPEAT, Role
 from qnm_plugins.tables.table import Column, Table
 
@@ -53,7 +54,22 @@ def used_rows(
     with np.errstate(over="ignore"):
         levels = unit.linear(values)
     trace.refuse(used & ~(levels < 1e100), "small enough to be a density", "Check the unit.")
+    _warn_of_unlike_sweeps(table, f[used], levels[used])
     return f[used], levels[used]
+
+
+def _warn_of_unlike_sweeps(table: Table, f: FloatArray, levels: FloatArray) -> None:
+    """Warns if the axis runs through several times, at levels that repeats would not give."""
+    starts = np.flatnonzero(f == f[:1])
+    count = int(starts[1]) if starts.size > 1 else 0
+    if count > 2 and f.size == count * starts.size and np.all(f.reshape(-1, count) == f[:count]):
+        typical = np.median(levels.reshape(-1, count), axis=1)
+        if typical.max() > 3 * typical.min():
+            warn_accuracy(
+                f"{table.source}: its {starts.size} sweeps are averaged, though their levels "
+                "differ more than threefold. If they are different traces, set them off by blank "
+                "lines and choose one with sheet, by its 0-based index."
+            )
 
 
 def _refuse_stacked_traces(table: Table, f: FloatArray, used: NDArray[np.bool_]) -> None:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from qnm_plugins.spectra.columns import TIME, counts_rows
+from qnm_plugins.spectra.columns import counts_rows, time_columns
 from qnm_plugins.spectra.options import Reading
 from qnm_plugins.spectra.tabulated import Tabulated
 from qnm_plugins.spectra.units import parse_frequency_unit
@@ -15,7 +15,6 @@ from qnm_plugins.support.files import PathLike
 from qnm_plugins.support.prefixes import hertz
 from qnm_plugins.tables.quantities import rescaled
 from qnm_plugins.tables.reading import read_table
-from qnm_plugins.tables.roles import Matcher
 from qnm_plugins.tables.table import Column, Key, Table
 
 _SECONDS = {"sec": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0, "mjd": 86400.0}
@@ -52,7 +51,7 @@ def read_time_series(
     if column is None and len(others) != 1:
         raise table.error(f"it has the columns {table.listing()}. Choose the samples with column.")
     samples = others[0] if column is None else table.column(column)
-    if TIME.fits(samples):
+    if samples in time_columns(table):
         raise table.error(f"{samples.label} holds the times. Choose the samples with column.")
     scale = 1.0 if samples.unit in (None, "1") else parse_frequency_unit(samples.unit or "")
     if scale is None:
@@ -68,7 +67,7 @@ def read_time_series(
 
 def _clock(table: Table, samples: Column | None) -> Column | None:
     """The column of times: one so headed, or an unnamed first one that rises in even steps."""
-    if headed := Matcher(table).peek(TIME):
+    if headed := time_columns(table):
         return next((column for column in headed if column.is_numeric), headed[0])
     first = table.columns[0]
     if first.header or first is samples or len(table.columns) < 2 or counts_rows(first):

@@ -31,9 +31,9 @@ _PREFIXES["p"] = 1e-12
 _ANGULAR = re.compile(r"([kMG]?)(?i:rad)(?:/([mun]?)(?i:s(?:ec)?)|([mun]?)s-1)")
 # A sine's rms value in units of its peak value, and of its peak-to-peak value.
 _RMS_OF_PEAK = {"": 1.0, "peak": math.sqrt(1 / 2), "peak-to-peak": math.sqrt(1 / 8)}
+_AMPLITUDE_WORD = r"(?i:(rms)|(p[-2]?p|pk-?pk|peak-?(?:to-?)?peak)|peak|pk|0-pk?|(?<=v)(?:p|amp))"
 _AMPLITUDE_MARK = re.compile(
-    r"(?<=[V2)]|(?<=H)z|(?<=ra)d)[,(]?(?i:(rms)|(p-?p|pk-?pk|peak-?(?:to-?)?peak)|peak|pk|0-pk?|p)"
-    r"(?:(?<=\(\w)\)|(?<=\(\w\w)\)|(?<=\(...)\)|(?<=\(....)\))?(?=$|[2/)]|Hz)"
+    rf"(?<=[\w)])(?P<open>\()?,?{_AMPLITUDE_WORD}(?(open)\))(?=$|[2/)]|Hz)"
 )
 _PER_HZ = re.compile(r"(.*?)(?:/\(?hz\)?|hz-1)", re.IGNORECASE)
 _PER_ROOT_HZ = re.compile(
@@ -67,7 +67,7 @@ class Unit(NamedTuple):
     @property
     def volts(self) -> float | None:
         """The size of `base` in volts, if it is a voltage."""
-        match = re.fullmatch(r"([munp]?)(?:V|(?i:volts?))", self.base)
+        match = re.fullmatch(r"([munp]?)(?i:v|volts?)", self.base)
         return match and _PREFIXES[match[1]]
 
     def size(self, load_ohms: float) -> float:
@@ -118,7 +118,7 @@ def parse_frequency_unit(text: str) -> float | None:
 
 
 def _base(text: str) -> tuple[str, float] | None:
-    text = _unbracketed(re.sub(r"(?<=.)(?i:rms)", "", text))
+    text = _unbracketed(text)
     if text.lower() in ("", "1", "rin"):
         return "1", 1.0
     if scale := parse_frequency_unit(text):
@@ -138,7 +138,7 @@ def parse_trace_unit(text: str) -> Unit | None:
         return None
     text, amplitude = _unbracketed(_compact(text)), ""
     if mark := _AMPLITUDE_MARK.search(text):
-        amplitude = "" if mark[1] else "peak-to-peak" if mark[2] else "peak"
+        amplitude = "" if mark[2] else "peak-to-peak" if mark[3] else "peak"
         text = text[: mark.start()] + text[mark.end() :]
     per_hz = _PER_HZ.fullmatch(text)
     if level := _level(text):

@@ -6,10 +6,8 @@ appears as an array of objects, so that a message can name it.
 
 import contextlib
 import io
-import struct
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +16,7 @@ from numpy.typing import NDArray
 
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.tables.files import MAX_BYTES, MAX_COLUMNS, check_size, file_error
+from qnm_plugins.tables.matlab_check import HEADER_BYTES, check_matlab
 
 if TYPE_CHECKING:
     import h5py
@@ -30,8 +29,6 @@ _Members = Iterator[tuple[Path, Array]]
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _DEEPEST = 32
-_MATLAB_HEADER_BYTES = 128
-_MATLAB_COMPRESSED = 15
 _UNUSABLE = np.empty(2, dtype=object)
 
 
@@ -66,7 +63,7 @@ def is_hdf5(data: bytes) -> bool:
 
 def is_matlab(data: bytes) -> bool:
     """Whether it is a MATLAB file of version 5 to 7. The text at its start is free."""
-    return data[124:_MATLAB_HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI")
+    return data[HEADER_BYTES - 4 : HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI")
 
 
 def numpy_arrays(data: bytes, source: str) -> Arrays:
@@ -83,7 +80,7 @@ def matlab_arrays(data: bytes, source: str) -> Arrays:
     from scipy.io import loadmat
 
     with opening(source, "a MATLAB file"):
-        _check_unpacked_size(data, source)
+        check_matlab(data, source)
         variables = loadmat(io.BytesIO(data))
         members = (
             member
@@ -108,20 +105,6 @@ def _collected(members: _Members, source: str) -> Arrays:
         check_size(source, count, MAX_COLUMNS, "arrays")
         arrays[path] = array
     return arrays
-
-
-def _check_unpacked_size(data: bytes, source: str) -> None:
-    """Unpacks each compressed variable piece by piece, before SciPy does so at once."""
-    order = "<" if data[126:_MATLAB_HEADER_BYTES] == b"IM" else ">"
-    position, total = _MATLAB_HEADER_BYTES, 0
-    while position + 8 <= len(data):
-        kind, size = struct.unpack_from(f"{order}II", data, position)
-        start, position = position + 8, position + 8 + size
-        stream = zlib.decompressobj()
-        for at in range(start, min(position, len(data)), 2**14):
-            piece = data[at : min(at + 2**14, position)]
-            total += len(stream.decompress(piece) if kind == _MATLAB_COMPRESSED else piece)
-            check_size(source, total, MAX_BYTES, "bytes unpacked")
 
 
 def _matlab_members(path: Path, value: object) -> _Members:

@@ -30,6 +30,8 @@ def filled_down(grid: Grid) -> range:
     last = _values(grid.cells(stop - 1)) if stop > 1 else None
     sample = [_places(grid.cells(row)) for row in spread(stop)]
     is_zero = last is not None and len(last) > 1 and not any(last.values())
+    # A file that this package wrote has no formulas, whatever its values.
+    is_zero &= not any(note.text.startswith("qnm-") for note in grid.comments[:1])
     if last is None or not (is_zero or any(places - last.keys() for places in sample)):
         return nothing
 
@@ -54,7 +56,7 @@ def filled_down(grid: Grid) -> range:
     if not above:
         return nothing
     if not set.intersection(*above) - last.keys():
-        return range(start, stop) if is_zero and _falls_to_zero(grid, start, stop) else nothing
+        return range(start, stop) if is_zero and _falls_to_zero(grid, start) else nothing
     others = [value for place, value in last.items() if place not in counting]
     if counting:
         has_error = any(map(_SPREADSHEET_ERROR.fullmatch, grid.cells(stop - 1)))
@@ -80,8 +82,8 @@ def _values(cells: list[str]) -> _Values | None:
     return {i: float(np.fmax(*(numbers.parse([cells[i]], m)[0] for m in ".,"))) for i in places}
 
 
-def _falls_to_zero(grid: Grid, start: int, stop: int) -> bool:
-    """Whether several rows of zeros follow rows whose first column has risen."""
+def _falls_to_zero(grid: Grid, start: int) -> bool:
+    """Whether the rows from `start` on follow rows whose first column has risen."""
     rows = [row for index in spread(start) if (row := _values(grid.cells(index)))]
     leads = [row[min(row)] for row in rows if len(row) > 1]
-    return stop - start > 1 and len(leads) > 1 and leads[-1] > leads[0]
+    return len(leads) > 1 and leads[-1] > leads[0]

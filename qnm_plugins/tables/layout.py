@@ -58,8 +58,10 @@ class _Shape(NamedTuple):
 
     def is_words(self, cells: list[str]) -> bool:
         """Whether a line among the rows is a title or a setting, and not a damaged row."""
-        is_named = re.match(r"(?i)(?!nan|inf|none|null)[a-z]{4}", self.lead(cells))
-        is_named = is_named and not _BROKEN_NUMBER.match(self.lead(cells))
+        lead = self.lead(cells)
+        is_named = re.match(
+            r"(?i)(?!nan|inf|none|null)[a-z]{4}", lead
+        ) and not _BROKEN_NUMBER.match(lead)
         return self.count(cells) < (min(2, len(self.numeric)) if is_named else 1)
 
     def is_row(self, cells: list[str], *, above: bool) -> bool:
@@ -110,7 +112,7 @@ def build_table(grid: Grid) -> Table:
     notes += [note for note in grid.comments if note.line != header_line]
     notes.sort(key=lambda note: note.line or 0)
     columns = _columns(grid, start, origin, shape, headers)
-    return Table(columns, tuple(notes), origin, header_line)
+    return Table(columns, tuple(notes), origin, header_line, bool(headers) and not header_rows)
 
 
 def _common_shape(grid: Grid, count: int) -> _Shape:

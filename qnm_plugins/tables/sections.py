@@ -1,7 +1,6 @@
 """Several tables, one under another in a text or a sheet."""
 
 import re
-from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +30,11 @@ class Section(NamedTuple):
 def find_sections(grid: Grid) -> list[Section]:
     """Each run of two or more rows of numbers.
 
-    A line of words ends a run. So does a comment, if the first column starts again below it.
+    A line of words ends a run. So does a comment or a blank line, if the first column
+    starts again below it.
     """
     lines = grid.origin.lines.tolist()
-    commented = {bisect(lines, note.line or 0) for note in grid.comments if note.text}
+    set_off = {row for row in range(1, len(lines)) if lines[row] > lines[row - 1] + 1}
     runs: list[list[int]] = [[]]
     previous: list[str] = []
     for row in range(len(lines)):
@@ -42,7 +42,7 @@ def find_sections(grid: Grid) -> list[Section]:
         values = list(filter(numbers.is_number, cells))
         # A row that has begun with a number belongs to the run, even if the rest is damaged.
         is_row = len(values) > 1 or bool(runs[-1] and values and values[0] == cells[0] != cells[-1])
-        if not is_row or (row in commented and runs[-1] and _is_lower(values[0], previous[0])):
+        if not is_row or (row in set_off and runs[-1] and _is_lower(values[0], previous[0])):
             runs.append([])
         if is_row:
             runs[-1].append(row)

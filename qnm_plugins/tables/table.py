@@ -214,6 +214,7 @@ class Table:
         columns: In the file's order, without those that have neither heading nor cells.
         notes: The lines above and below the rows, and comments, but not the headings.
         header_line: The line of the headings, if there is one.
+        header_is_comment: Whether that line is a comment, and so may be no headings at all.
         title: The name of its sheet, section or group, if it has one.
         remarks: What reading it left out, for a report.
     """
@@ -222,6 +223,7 @@ class Table:
     notes: tuple[Note, ...]
     origin: Origin
     header_line: int | None = None
+    header_is_comment: bool = False
     title: str = ""
     remarks: tuple[str, ...] = ()
 

@@ -157,7 +157,7 @@ def test_the_noise_bandwidth_of_a_tuned_filter_is_the_area_of_its_shape(name, ra
         "Res BW (kHz),2.5",
         'RBW,"2,5 kHz"',
         "RBW,2.5,kHz",
-        "% RBW: Auto (2.5 kHz), Span/RBW 106",
+        "% RBW mode Auto (2.5 kHz), Span/RBW 106",
         "# 2.5 kHz RBW",
         "# RBW = 2 500 Hz",
     ],

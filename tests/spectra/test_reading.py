@@ -52,6 +52,7 @@ DEPHASING = [
     *((u, {"sensitivity": 1}, V / 2) for u in ("Vpk^2/Hz", "V²pk/Hz")),
     *((u, {"sensitivity": 1}, V**2 / 8) for u in ("Vpp/√Hz", "Vp-p/rtHz")),
     *((u, {"sensitivity": 1}, V) for u in ("Vrms^2/Hz", "V²RMS/Hz")),
+    *((u, {"sensitivity": 1}, V**2 / 2) for u in ("V peak/√Hz", "vpk/rthz", "nApk/√Hz")),
     ("Hzpk/√Hz", {}, V**2 / 2),
     ("dBVpk/√Hz", {"sensitivity": 1}, LINEAR / 2),
     ("dBm/Hz", {"sensitivity": 1}, 0.05 * LINEAR),
@@ -129,6 +130,7 @@ def test_frequency_units(read, head, options, size):
         ("f,Frequency noise (dBc/Hz)", {}, 2 * F**2 * LINEAR, "dephasing"),
         ("# two-sided\nf,dBrad^2/Hz", {}, 2 * F**2 * LINEAR, "dephasing"),
         ("# Two-sided spectrum", {"unit": "dBrad^2/Hz"}, 2 * F**2 * LINEAR, "dephasing"),
+        ("Carrier Power (dBm),5", {"unit": "dBc/Hz"}, 2 * F**2 * LINEAR, "dephasing"),
         ("f,PSD dB(Hz^2/Hz)", {}, LINEAR, "dephasing"),
         ("# floor: -150 dBc/Hz\nf,rin_dB_per_Hz", {}, LINEAR / 4, "amplitude"),
     ],
@@ -175,6 +177,7 @@ HZ = {"unit": "Hz^2/Hz"}
         ("freq_mhz,S", HZ, "frequency_unit"),
         ("Wavelength (nm),S", HZ, "does not hold frequencies"),
         ("Beat at 80 MHz,locked", HZ, "frequency_unit"),
+        ("# AOM drive (MHz), locked", HZ, "frequency_unit"),
         ("f,Peak amplitude (V/rtHz)", {"sensitivity": 1}, "Vpk or Vrms"),
         ("# Scaling: peak\nf,V/rtHz", {"sensitivity": 1}, "line 1.*Vpk or Vrms"),
         ("f,Vpk/rtHz", {"unit": "V/rtHz", "sensitivity": 1}, "conflicts"),
@@ -208,6 +211,13 @@ def test_bad_arguments_are_named(read, options):
 def test_rows_are_converted_and_then_sorted_and_averaged(read):
     table = read("f,dBc/Hz\n0,-inf", [-20, -10, -30], [100, 10, 100])
     assert_table(table, [2 * 100 * 0.1, 1e4 * (0.01 + 0.001)], frequencies=[10, 100])
+
+
+def test_sweeps_at_unlike_levels_are_pointed_out(read):
+    stacked = {"values": [*V / 100, *V], "frequencies": [*F, f"\n{F[0]}", *F[1:]], **HZ}
+    with pytest.warns(qnm.AccuracyWarning, match="2 sweeps are averaged"):
+        read(**stacked)
+    assert_table(read(**stacked, sheet=1), V)
 
 
 def test_a_two_sided_spectrum_is_folded(read):
@@ -315,6 +325,7 @@ WANDERING = [80e6 + step for step in (1.0, 2.5, 0.9, -3.9)]
         ("Time (s),S", V, "record over time.*time_series"),
         ("t,Frequency (Hz)", sorted(WANDERING), "counter log.*time_series"),
         ("n,Frequency (Hz)", WANDERING, "counter log"),
+        ("Zeit (s),Wert", V, "record over time"),
         ("", WANDERING, "counter log"),
         ("# Overlapping Allan deviation", V, "Allan table"),
         ("Tau (s),Sigma", V, "Allan table"),

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 import qnm_plugins as qnm
-from qnm_plugins.tables import containers
+from qnm_plugins.tables import containers, matlab_check
 from qnm_plugins.tables.reading import parse_table
 
 F, S = np.array([10.0, 100, 1000]), np.array([5.0, 2, 1])
@@ -76,6 +76,7 @@ def assert_spectrum(spectrum):
 
 
 RUNS = {"a": {"f": 2 * F, "psd": S, "unit": "1/Hz"}, "b": {"f": F, "psd": S, "unit": "Hz^2/Hz"}}
+SWEEP = {"bandwidth": F / 9, "frequency": F, "frequencypwr": F**2, "grid": F, "xpwr": S}
 MOKU = {
     "comment": "% Moku:Lab\n% Frequency (kHz), Input 1 (Hz^2/Hz)",
     "data": np.c_[F / 1e3, S],
@@ -100,6 +101,7 @@ MOKU = {
         ({"f": F, "a": {"psd": S / 9}, "b": {"psd": S}}, {**HZ, "column": "b/psd"}),
         ({"f": F, "psd": np.array([S / 9, S])}, {**HZ, "column": "psd 1"}),
         ({"moku": MOKU}, {}),
+        ({"dev1": {"demods": {"sample": SWEEP}}}, {**HZ, "column": "xpwr"}),
     ],
 )
 def test_arrays_in_each_container(read, save, variables, options):
@@ -115,6 +117,7 @@ def test_arrays_in_each_container(read, save, variables, options):
         (RUNS, {"sheet": "c"}, "does not name one"),
         ({"f": F, "window": S, "psd": S * 1j}, HZ, "cannot read psd"),
         ({"f": F, "window": S, "psd": S[:2]}, HZ, "do not make one table"),
+        ({"Sv": S, "x": F}, HZ, "frequency_column"),
         ({"f": F, "psd": [5, np.nan, 1]}, HZ, "index 1.*finite"),
     ],
 )
@@ -149,6 +152,7 @@ def test_size_limits_hold_before_anything_is_unpacked(read, monkeypatch):
         with pytest.raises(qnm.InputError, match="10,000 columns"):
             read(save({"f": np.ones(3), "x": np.ones((3, 10_001))}))
     monkeypatch.setattr(containers, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(matlab_check, "MAX_BYTES", 10_000)
     monkeypatch.setattr(containers, "MAX_COLUMNS", 10)
     for save in (matlab5, matlab73):
         with pytest.raises(qnm.InputError, match="bytes unpacked"):
@@ -161,6 +165,13 @@ def test_size_limits_hold_before_anything_is_unpacked(read, monkeypatch):
 def test_a_file_that_was_cut_short(read, save):
     with pytest.raises(qnm.InputError, match="cannot be read as"):
         read(save(RUNS)[:-20])
+
+
+def test_a_wrong_type_code_does_not_reach_scipy(read):
+    savemat(data := io.BytesIO(), {"f": F, "psd": S})
+    doubles = b"\x09\0\0\0\x18\0\0\0"
+    with pytest.raises(qnm.InputError, match="an array in it is damaged"):
+        read(data.getvalue().replace(doubles, b"\x63" + doubles[1:]))
 
 
 def test_the_other_readers_take_containers_too(read):

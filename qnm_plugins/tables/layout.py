@@ -84,7 +84,7 @@ class _Shape(NamedTuple):
         has_words = len(above) >= self.width and all(above[: self.width])
         found = sum(map(numbers.is_number, cells))
         enough = found >= max(2, len(self.numeric) - 1) or (
-            found > 1 and found == filled_width(cells)
+            found > 1 and found == len(cells) - cells.count("")
         )
         # The first row may also be one whose first number is damaged, as in **10**.
         enough |= self.count(cells) > 0 and bool(re.match(r"[^\w]\S*\d", self.lead(cells)))

@@ -55,6 +55,22 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
+def first_thousand(cells: Sequence[str]) -> int | None:
+    """The first cell such as ``1.600`` in a column that is in order only if that is 1600."""
+    if not all(cell.isdecimal() or is_ambiguous(cell) for cell in cells):
+        return None
+
+    def is_ordered(texts: Iterable[str]) -> bool:
+        steps = np.diff(parse(list(texts), "."))
+        return bool(np.all(steps >= 0) or np.all(steps <= 0))
+
+    if is_ordered(cell.replace(",", ".") for cell in cells):
+        return None
+    if not is_ordered(re.sub("[.,]", "", cell) for cell in cells):
+        return None
+    return next(row for row, cell in enumerate(cells) if is_ambiguous(cell))
+
+
 def parse(cells: Sequence[str], mark: str) -> FloatArray:
     """The value of each stripped cell, or NaN if it has none. ``5%`` is 0.05."""
     spelling, to_float = _SPELLINGS[mark], _TO_FLOAT[mark]

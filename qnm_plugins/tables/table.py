@@ -103,6 +103,10 @@ class Origin:
 
 def decimal_mark(cells: Sequence[str], proven: set[str], origin: Origin) -> str:
     """The decimal mark of a column, given the marks that it or its neighbours are known to use."""
+    # A spreadsheet may group the thousands of one column with the decimal mark of the others.
+    row = numbers.first_thousand(cells)
+    if row is not None and (not proven or proven <= set(cells[row])):
+        raise _ambiguous(cells, row, origin)
     if len(proven) == 1:
         return next(iter(proven))
     own = numbers.proven_marks(cells)
@@ -118,12 +122,16 @@ def decimal_mark(cells: Sequence[str], proven: set[str], origin: Origin) -> str:
     )
     for row in doubtful:
         if suspect or "," in cells[row]:
-            raise origin.error(
-                f"{cells[row]!r} could have a decimal mark or a thousands separator, and no other "
-                "number tells which. Save it with decimal points and no thousands separators.",
-                row,
-            )
+            raise _ambiguous(cells, row, origin)
     return "."
+
+
+def _ambiguous(cells: Sequence[str], row: int, origin: Origin) -> InputError:
+    return origin.error(
+        f"{cells[row]!r} could have a decimal mark or a thousands separator, and the other numbers "
+        "do not settle which. Save it with decimal points and no thousands separators.",
+        row,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -70,6 +70,8 @@ def test_encodings(encoding):
         ("a,b\n", "no rows"),
         ("a;b\n1,500;2\n3,250;4\n", "line 2: '1,500' could have a decimal mark"),
         ("a;b\n500;2\n1.000;4\n", "line 3: '1.000' could have a decimal mark"),
+        ("a;b\n400;2.5\n800;3\n1.600;4\n", "line 4: '1.600' could have a decimal mark"),
+        ("a,b,c,d\n,,1,2\n1,2,3,4\n2,3,4,5\n3,4,5,6\n", "line 2: column 'a' is empty"),
         ("a;b\n1,5;2\n2.5;3\n3,5;4\n", "line 3.*another decimal mark"),
         ("a,b\n1,5,2,5\n2,5,3,5\n", "4 cells under 2 headings"),
         ("a,b\n1,2\n2,3\n3,4,5\n4,5\n", "line 4.*3 cells under 2 headings"),

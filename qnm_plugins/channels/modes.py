@@ -42,20 +42,22 @@ def modes_of(spectrum: Spectrum, duration: float, segments: int = 1) -> Modes:
     """Modes that hold for filters no longer than `duration` seconds.
 
     The horizon is rounded up to a power of two, so that many durations share one preparation. For a
-    control of many `segments` it is rounded less, because fewer modes then save more.
+    control of many `segments` it is rounded less, because fewer modes then save more. Such modes
+    are seldom used again, so they come from the quick rule.
     """
-    tight = segments >= 32
+    long = segments >= 32
     fraction, level = math.frexp(duration)
-    return _cached(spectrum, math.ldexp(math.ceil(8 * fraction) / 8 if tight else 1.0, level))
+    horizon = math.ldexp(math.ceil(8 * fraction) / 8 if long else 1.0, level)
+    return _cached(spectrum, horizon, long)
 
 
-def _cached(spectrum: Spectrum, horizon: float) -> Modes:
-    return _CACHE.get((spectrum, horizon), lambda: _build(spectrum, horizon))
+def _cached(spectrum: Spectrum, horizon: float, quick: bool) -> Modes:
+    return _CACHE.get((spectrum, horizon, quick), lambda: _build(spectrum, horizon, quick))
 
 
-def _build(spectrum: Spectrum, horizon: float) -> Modes:
+def _build(spectrum: Spectrum, horizon: float, quick: bool) -> Modes:
     if len(spectrum.parts) > 1:
-        return _stacked([_cached(part, horizon) for part in spectrum.parts])
+        return _stacked([_cached(part, horizon, quick) for part in spectrum.parts])
     match spectrum:
         case White():
             return _modes([], [], spectrum.level)
@@ -73,13 +75,15 @@ def _build(spectrum: Spectrum, horizon: float) -> Modes:
         case Piecewise():
             # Below ten periods across the curve a shorter horizon saves nothing, so it is shared.
             least = 2.0 ** math.frexp(10 / knots_of(spectrum).f[-1])[1]
-            return _cached(spectrum, least) if horizon < least else _piecewise(spectrum, horizon)
+            if horizon < least:
+                return _cached(spectrum, least, False)
+            return _piecewise(spectrum, horizon, quick)
     raise InputError(
         f"{spectrum!r} is not one of the built-in spectra. Evaluate it into a Tabulated."
     )
 
 
-def _piecewise(spectrum: Piecewise, horizon: float) -> Modes:
+def _piecewise(spectrum: Piecewise, horizon: float, quick: bool) -> Modes:
     knots = knots_of(spectrum)
     pieces = np.arange(len(knots.f) - 1)
     measured = isinstance(spectrum, Tabulated)
@@ -90,7 +94,7 @@ def _piecewise(spectrum: Piecewise, horizon: float) -> Modes:
     parts = []
     for outside in (False, True):
         if np.any(assumed == outside):
-            f, weights = pieces_rule(knots, pieces[assumed == outside], horizon)
+            f, weights = pieces_rule(knots, pieces[assumed == outside], horizon, quick)
             parts.append(_modes(2 * np.pi * f, weights, outside=outside))
     if knots.tail_slope is not None and knots.s[-1] > 0:
         f, weights, white = tail_rule(knots, horizon)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from qnm_plugins.channels.panels import MOST_PANELS, ORDER, PANEL_PHASE, panel_weights
 from qnm_plugins.spectra.piecewise import Knots
 from qnm_plugins.support.checks import ComplexArray, FloatArray
 
@@ -28,8 +29,11 @@ _ARC_STEP = 0.19
 _TAIL_STEP = 0.25
 
 
-def pieces_rule(knots: Knots, pieces: Any, horizon: float) -> Rule:
-    """The rule for these pieces of the curve, and filters no longer than `horizon` seconds."""
+def pieces_rule(knots: Knots, pieces: Any, horizon: float, quick: bool) -> Rule:
+    """The rule for these pieces of the curve, and filters no longer than `horizon` seconds.
+
+    A `quick` rule is built several times as fast, and has a fifth more nodes.
+    """
     piece, low, high, roughness = _subdivide(knots, pieces)
     half = (high - low) / 2
     reach = 2 * np.pi * horizon * half
@@ -40,8 +44,10 @@ def pieces_rule(knots: Knots, pieces: Any, horizon: float) -> Rule:
         density = knots.within(piece[chosen, None], f)
         return f.ravel(), (density * half[chosen, None] * weights).ravel()
 
-    real = [apply(family == k, *_gauss(order)) for k, (order, _) in enumerate(_ORDERS)]
-    rules = [_merge(*joined(real), horizon)]
+    # The first family is always there, if only to give the rule its shape.
+    orders = [(k, order) for k, (order, _) in enumerate(_ORDERS) if not k or k in family]
+    real = [apply(family == k, *_gauss(order)) for k, order in orders]
+    rules = [(_interpolate if quick else _merge)(*joined(real), horizon)]
     wide = family == len(_ORDERS)
     levels = np.frexp(reach)[1]
     rules += [apply(wide & (levels == k), *_arc(int(k))) for k in np.unique(levels[wide])]
@@ -111,6 +117,20 @@ def _gather_end(x: ComplexArray, w: ComplexArray, reach: complex) -> Rule:
     moments = w[close] @ np.vander(2 * x[close] / reach - 1, 8)
     weights = np.linalg.solve(np.vander(points).T, moments)
     return joined([((points + 1) / 2 * reach, weights), (x[~close], w[~close])])
+
+
+def _interpolate(f: FloatArray, w: FloatArray, horizon: float) -> Rule:
+    """Replaces each crowded panel of real nodes by its Chebyshev points."""
+    order = np.argsort(f, kind="stable")
+    f, w = f[order], w[order]
+    width = PANEL_PHASE / (2 * np.pi * horizon)
+    panel = np.floor(f / width)
+    sizes = np.diff(np.flatnonzero(np.diff(panel, prepend=-1, append=np.inf)))
+    chosen = np.repeat(sizes > ORDER, sizes) & (panel < MOST_PANELS)
+    if not chosen.any():
+        return f, w
+    places, weights = panel_weights(f[chosen] / width, w[chosen])
+    return joined([(places * width, weights), (f[~chosen], w[~chosen])])
 
 
 def _merge(f: FloatArray, w: FloatArray, horizon: float) -> Rule:

@@ -5,6 +5,7 @@ runs over the differences ν of the segment's energies. All integrals follow fro
 In a modelled gate, the c and ν are those that the gate's response was fitted with.
 """
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from qnm_plugins.channels.couplings import Coupling
 from qnm_plugins.channels.gates.model import GateModel, Piece
 from qnm_plugins.channels.gates.response import Curves, noise_response, side_by_side
 from qnm_plugins.channels.integrals import phase_factors, phi
+from qnm_plugins.channels.levels import between_segments, ladders_for
 from qnm_plugins.channels.paulis import pauli_basis, transfer_matrix
 from qnm_plugins.support.checks import ComplexArray, FloatArray
 
@@ -155,8 +157,31 @@ def ordered_integral(
 ) -> FloatArray:
     """D_pq = ∬ C(t₁ − t₂)·β_p(t₁)·β_q(t₂) over t₂ < t₁, for C as in `Modes`.
 
-    Each mode carries forward one number for each Pauli, so the cost is linear in the segments.
     With `secular`, terms within a segment that oscillate with t₁ + t₂ are left out.
+    """
+    ladders, nodes, weights = ladders_for(parts.durations, nodes, weights)
+    total = np.zeros((parts.vectors.shape[2],) * 2)
+    for ladder in ladders:
+        own = ladder.levels[0].nodes + 0j, ladder.levels[0].weights
+        total += between_segments(*parts, ladder)
+        total += _segment_by_segment(parts, *own, 0.0, secular, only_within=True)
+    if len(nodes) or white:
+        total += _segment_by_segment(parts, nodes, weights, white, secular)
+    return total
+
+
+def _segment_by_segment(
+    parts: Components,
+    nodes: ComplexArray,
+    weights: ComplexArray,
+    white: float,
+    secular: bool,
+    *,
+    only_within: bool = False,
+) -> FloatArray:
+    """Each mode carries forward one number for each Pauli, at a cost of segments times modes.
+
+    With `only_within`, both times lie in the same segment, and nothing is carried.
     """
     size = parts.vectors.shape[2]
     memory = np.zeros((size, len(nodes)), dtype=complex)
@@ -179,6 +204,9 @@ def ordered_integral(
         for low in range(0, len(nodes), _NODE_BLOCK):
             chosen = slice(low, low + _NODE_BLOCK)
             fresh = _tables(lengths, shifts, turned, nodes[chosen], weights[chosen], sums)
+            if only_within:
+                deque(fresh, maxlen=0)
+                continue
             state, kept = memory[:, chosen].copy(), {}
             for index, k in enumerate(kind.tolist()):
                 if k not in kept:

@@ -98,7 +98,7 @@ def rows():
         "filter_functions",
         min(best_time(sequence_job(2000, 64), 1) for _ in range(15)),
         best_time(lambda: peer(device, steps, device.dephasing.frequencies)),
-        20,
+        50,
         check(device, steps, 8),
     )
     ours, theirs = np.min(

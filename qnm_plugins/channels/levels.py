@@ -1,7 +1,7 @@
 """The correlation between the segments of a long control, at a cost close to linear in them.
 
-A control of duration T needs modes about 1/T apart, so segments times modes grows as T². But a short
-block of segments has a transform that is smooth in frequency, and a few modes describe it. So
+A control of duration T needs modes about 1/T apart, so segments times modes grows as T². But a
+short block of segments has a transform that is smooth in frequency, and a few modes describe it. So
 segments are joined into blocks, and those into longer ones. Each level has only the modes that its
 own length needs, and interpolates the transforms of the level below.
 """
@@ -149,7 +149,7 @@ def _segment_transforms(
 def _joined(
     inner: ComplexArray, lengths: FloatArray, level: Level, total: ComplexArray
 ) -> ComplexArray:
-    """The transforms of blocks of `_FAN` inner ones. What lies between those is added to `total`."""
+    """The transforms of blocks of `_FAN` inner ones. Their correlation is added to `total`."""
     count = -(-len(lengths) // _FAN)
     padded = np.zeros((count, _FAN))
     padded.flat[: len(lengths)] = lengths

@@ -1,6 +1,6 @@
 """What blocks become under the memories "gate" and "run": channels."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
 
 from qnm_plugins.channels.channel import Channel, conjugated, is_identity
 from qnm_plugins.channels.control import ideal_unitary
@@ -8,6 +8,7 @@ from qnm_plugins.channels.paulis import transfer_matrix
 from qnm_plugins.circuits.blocks import cut_blocks
 from qnm_plugins.circuits.program import Block, Error, Node, Pattern
 from qnm_plugins.circuits.schedule import schedule
+from qnm_plugins.circuits.spectators import without
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.support.checks import one_of
 from qnm_plugins.support.errors import InputError
@@ -23,6 +24,7 @@ def place_noise(
     *,
     open_layers: bool = False,
     model: str | None = None,
+    spectators: Set[int] = frozenset(),
 ) -> list[Node]:
     """The program with an `Error` for each block that `cut_blocks` finds in it.
 
@@ -33,6 +35,7 @@ def place_noise(
         qubits: Qubits that idle although the program does not use them.
         open_layers: As in `schedule`.
         model: The channels' model, in place of the device's.
+        spectators: Qubits that are timed with the others, and then left out.
     """
     if one_of("memory", memory, MEMORIES) == "shot":
         raise InputError(
@@ -43,7 +46,7 @@ def place_noise(
     becomes = as_errors(
         lambda pattern, on: engine.channel(pattern.control, on, gates=pattern.gates, model=model)
     )
-    timed = schedule(program, device, qubits, open_layers=open_layers)
+    timed = without(schedule(program, device, qubits, open_layers=open_layers), spectators)
     return cut_blocks(timed, engine, becomes, runs=memory == "run")
 
 

@@ -1,8 +1,11 @@
 """Compiled functions on a read-only install."""
 
 import runpy
+from pathlib import Path
 
 import numba
+
+import qnm_plugins
 
 
 def test_a_kernel_runs_with_no_folder_for_its_cache(tmp_path, monkeypatch):
@@ -20,3 +23,9 @@ def test_a_kernel_runs_with_no_folder_for_its_cache(tmp_path, monkeypatch):
     assert twice(21) == 42
     assert twice.signatures
     assert twice.stats.cache_path is None
+
+
+def test_no_module_asks_numba_for_a_cache_itself():
+    sources = Path(qnm_plugins.__file__).parent.rglob("*.py")
+    asking = [path.name for path in sources if "cache=True" in path.read_text(encoding="utf-8")]
+    assert asking == ["kernels.py"]

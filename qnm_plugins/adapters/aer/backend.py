@@ -23,7 +23,7 @@ from qnm_plugins.engines.statevector.averages import Expectations
 from qnm_plugins.support.checks import instance, invalid, read_only, real_array, whole
 from qnm_plugins.support.errors import InputError, suggestion
 from qnm_plugins.support.progress import progress_bar
-from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+from qnm_plugins.support.seeds import Seed, Streams
 
 Options = dict[str, Any]
 # For each observable, its mean and the standard error of that.
@@ -38,8 +38,7 @@ class DeviceSimulator(AerSimulator):
         if seed is not None and aer_options.get("seed_simulator") is not None:
             raise InputError("Both seed and seed_simulator are given. Keep one.")
         self._device = device
-        self._root = None if seed is None else root_seed(seed)
-        self._streams_used = 0
+        self._streams = Streams(seed)
         super().__init__(**aer_options)
         given = getattr(aer_options.get("target"), "dt", None) if dt is None else dt
         self._dt = checked_dt(given, device)
@@ -164,12 +163,10 @@ class DeviceSimulator(AerSimulator):
 
     def _seeds(self, seed_simulator: int | None, count: int) -> list[np.random.SeedSequence]:
         """A stream for each circuit of a job. Aer's own would overlap beyond 2113 shots."""
+        streams = self._streams
         if seed_simulator is not None:
-            root, first = root_seed(whole("seed_simulator", seed_simulator)), 0
-        else:
-            root, first = root_seed(self._root), self._streams_used
-            self._streams_used += count
-        return [child_seed(root, first + index) for index in range(count)]
+            streams = Streams(whole("seed_simulator", seed_simulator))
+        return [streams.next() for _ in range(count)]
 
 
 def with_saves(

@@ -62,6 +62,7 @@ class ChannelError(QuantumError):
             circuits[-1].append(operation, range(size))
         return circuits
 
+    @cached_property
     def kraus_operators(self) -> list[Any]:
         """In Qiskit's order of qubits."""
         name, params = self._terms[0]
@@ -74,7 +75,7 @@ class ChannelError(QuantumError):
         return False
 
     def to_instruction(self) -> Instruction:
-        return _ChannelInstruction(self)
+        return _LastingInstruction(self)
 
     def to_dict(self) -> dict[str, Any]:
         return self._described(self._terms, self._probs)
@@ -113,9 +114,26 @@ class _ChannelInstruction(QuantumChannelInstruction):
 
     def _define(self) -> None:
         # Aer's definition goes through a Choi matrix, and loses errors below 1e-8.
-        size, operators = self.num_qubits, self._quantum_error.kraus_operators()
+        size, operators = self.num_qubits, self._quantum_error.kraus_operators
         circuit = QuantumCircuit(size)
         circuit.append(Instruction("kraus", size, 0, operators, label=LABEL), range(size))
+        self.definition = circuit
+
+
+class _LastingInstruction(_ChannelInstruction):
+    """The same error under the name and with the parameters of Aer's ``kraus`` instruction.
+
+    Aer knows an error by its class. QPY keeps only names and parameters, and Aer runs those too.
+    """
+
+    def __init__(self, error: ChannelError) -> None:
+        super().__init__(error)
+        self.name, self.params = "kraus", error.kraus_operators
+
+    def _define(self) -> None:
+        # The transpiler comes here for a method that has no Kraus operators, but takes Paulis.
+        circuit = QuantumCircuit(self.num_qubits)
+        circuit.append(_ChannelInstruction(self._quantum_error), circuit.qubits)
         self.definition = circuit
 
 

@@ -5,18 +5,17 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
-from qiskit import quantum_info
-from qiskit.circuit import Clbit, Instruction, QuantumCircuit
+from qiskit.circuit import Clbit, QuantumCircuit
 
 from qnm_plugins.adapters.aer.classical import Memory
-from qnm_plugins.adapters.aer.reading import NOISE_NAMES
+from qnm_plugins.adapters.aer.instructions import is_noise, kraus_of
 from qnm_plugins.adapters.aer.saves import Save
 from qnm_plugins.circuits.program import Branch, Measure, Operation
 from qnm_plugins.device.engine import Engine
+from qnm_plugins.device.gates import Gate
 from qnm_plugins.engines.statevector import steps
 from qnm_plugins.engines.statevector.states import Rows
 from qnm_plugins.engines.statevector.steps import Outcomes, Shots, Step
-from qnm_plugins.support.checks import ComplexArray
 from qnm_plugins.support.errors import InputError
 
 
@@ -43,10 +42,12 @@ class QiskitFrontend:
             self.measures = True
             flips = self._engine.qubit(*qubits).readout_flips
             yield steps.Projection(qubits, partial(_record, node.writes[0], flips))
+        elif type(node.action) is Gate:
+            yield steps.Kraus(qubits[::-1], np.array([instruction.to_matrix()], dtype=complex))
         elif instruction.name == "store":
             yield steps.Call(lambda shots, rows: shots.memory.store(instruction, rows))
-        elif instruction.name in NOISE_NAMES:
-            yield steps.Kraus(qubits[::-1], np.array(_kraus_of(instruction), dtype=complex))
+        elif is_noise(instruction):
+            yield steps.Kraus(qubits[::-1], np.array(kraus_of(instruction), dtype=complex))
         else:
             save, label = Save(instruction, qubits, self._shots), node.source.label
             if self.saves.setdefault(label, save) is not save:
@@ -79,14 +80,3 @@ def _add_to(save: Save, shots: Shots[Memory], rows: Rows) -> None:
         alike[key].append(row)
     for key, members in alike.items():
         save.add(shots.states, np.array(members), key)
-
-
-def _kraus_of(noise: Instruction) -> Sequence[ComplexArray]:
-    """The operators of an error that the caller put into the circuit, in Qiskit's order."""
-    if noise.name == "kraus":
-        return noise.params
-    if noise.name == "superop":
-        return quantum_info.Kraus(quantum_info.SuperOp(noise.params[0])).data
-    if noise.name == "quantum_channel":
-        return quantum_info.Kraus(noise._quantum_error.to_quantumchannel()).data
-    raise InputError(f"{noise.name} stands for an error in a noise model. Append the error itself.")

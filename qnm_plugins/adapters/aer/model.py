@@ -1,12 +1,11 @@
 """`noise_model`: the device as Aer's own `NoiseModel`, as far as one can hold it."""
 
 import itertools
-import sys
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 from qiskit import circuit as qk
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 from qiskit.converters import circuit_to_dag
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
@@ -21,7 +20,9 @@ from qnm_plugins.adapters.aer.gates import (
     delay_seconds,
     standard_gate,
 )
-from qnm_plugins.adapters.aer.reading import check_not_noisy
+from qnm_plugins.adapters.aer.instructions import check_not_noisy, narrowed
+from qnm_plugins.adapters.aer.jobs import calling_job, is_called_by_aer
+from qnm_plugins.adapters.aer.reading import bits_of
 from qnm_plugins.channels.channel import depolarizing, is_identity
 from qnm_plugins.circuits.blocks import flip_channel
 from qnm_plugins.circuits.schedule import Flip
@@ -40,6 +41,8 @@ _GATES = {
 }
 _VIRTUAL = {name for name, gate in _GATES.items() if gate.kind == "z"}
 _AER_GATES = {*BASIS_GATES["automatic"], "initialize"} - {"store", "delay", "roerror"}
+# Aer renames a store in a circuit with control flow.
+_STORES = ("store", "aer_store")
 _LEAST_QUBITS = 32
 _NO_QUBIT = (-1, -2)
 
@@ -63,6 +66,15 @@ def noise_model(
         pairs: The pairs of qubits that two-qubit gates act on, in either order, such as a
             ``CouplingMap``. It matters only if the device has settings for single qubits: then the
             default is all pairs of the first 32 qubits, or up to the last one with settings.
+
+    Returns:
+        A ``NoiseModel``, which can be copied, pickled and given further errors.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> model = qnm.aer.noise_model(qnm.Device(pulse_time=1e-6, t1=1e-3))
+        >>> "sx" in model.noise_instructions, "rx" in model.noise_instructions
+        (True, False)
     """
     model = DeviceNoiseModel([*sorted(_GATES.keys() & _AER_GATES), "delay"])
     model._describe(device, checked_dt(dt, device), _checked_pairs(device, pairs))
@@ -124,19 +136,25 @@ class DeviceNoiseModel(ChannelModel):
             self._noise_instructions.add("measure")
 
     def _pass_manager(self) -> Any:
-        # Aer calls this once for each job, and shows its passes only the circuits that hold a
-        # delay. The caller's frame is the one place where a model can see all of them.
-        job = sys._getframe(1).f_locals
-        if "run_circuits" in job:
-            names = {name for circuit in job["run_circuits"] for name in circuit.count_ops()}
-            method = job["run_options"].get("method") or job["self"].options.method or ""
-            self._expect(method, any(name.startswith("save_") for name in names))
-            for circuit in job["run_circuits"]:
+        # Aer calls this once for each job.
+        if (job := calling_job()) is None:
+            self._sampled = False
+            warn_accuracy(
+                "The noise model cannot see the circuits of this version of Aer, so it cannot tell "
+                "you of gates that get NO noise, or of noise that is applied twice. Use "
+                "qnm.aer.simulator(device)."
+            )
+        else:
+            names = {name for circuit in job.circuits for name in circuit.count_ops()}
+            self._expect(job.method, any(name.startswith("save_") for name in names))
+            for circuit in job.circuits:
                 self._check(circuit)
+                if not names.isdisjoint(_STORES):
+                    _check_stores(circuit)
         return super()._pass_manager()
 
     def to_dict(self, serializable: bool = False) -> dict[str, Any]:
-        if not sys._getframe(1).f_globals.get("__name__", "").startswith("qiskit_aer."):
+        if not is_called_by_aer():
             self._sampled = False
             warn_accuracy(
                 "A dict cannot hold the noise of delays, so a model rebuilt from it runs them with "
@@ -199,6 +217,20 @@ class DeviceNoiseModel(ChannelModel):
         return f"{super().__str__()}\n  {repr(self)[1:-1]}"
 
 
+def _check_stores(circuit: QuantumCircuit) -> None:
+    """With noise, Aer drops every bit above the highest that a measurement writes."""
+    index = {clbit: k for k, clbit in enumerate(circuit.clbits)}
+    measured = [index[item.clbits[0]] for item in circuit.get_instructions("measure")]
+    for item in circuit.data:
+        if item.name in _STORES:
+            for bit in bits_of(getattr(item.operation, "store", item.operation).lvalue):
+                if index.get(bit, -1) > max(measured, default=len(index)):
+                    raise InputError(
+                        f"With a noise model Aer loses what store writes to bit {index[bit]}, "
+                        "which is above every measured bit. Use qnm.aer.simulator(device)."
+                    )
+
+
 class _DelayNoise(TransformationPass):
     """Follows each stretch of delays on a qubit with one channel. Aer has flattened the circuit."""
 
@@ -222,6 +254,10 @@ class _DelayNoise(TransformationPass):
                     noisy.append(delays[-1].op, [0])
                     noisy.append(aer_error(idle).to_instruction(), [0])
                     dag.substitute_node_with_dag(delays[-1], circuit_to_dag(noisy))
+        for node in dag.named_nodes("save_expval", "save_expval_var"):
+            saving = QuantumCircuit(list(node.qargs))
+            saving.append(narrowed(CircuitInstruction(node.op, node.qargs)))
+            dag.substitute_node_with_dag(node, circuit_to_dag(saving))
         return dag
 
 

@@ -41,9 +41,20 @@ def add_noise(
             single-qubit gates and idles.
         dt: The length in seconds of the unit "dt", if a delay uses it. By default the device's.
 
+    Returns:
+        The noisy circuit, in which each channel is labelled "qnm". QPY can store it.
+
     Raises:
         InputError: If the circuit has been through `add_noise` already, or holds an instruction
             whose noise cannot be known.
+
+    Examples:
+        >>> import qiskit, qnm_plugins as qnm
+        >>> circuit = qiskit.QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> noisy = qnm.aer.add_noise(circuit, qnm.Device(pulse_time=1e-6, t1=1e-3))
+        >>> [item.label or item.name for item in noisy.data]
+        ['x', 'qnm']
     """
     reading = read(circuit, checked_dt(dt, device))
     placed = place_noise(reading.program, device, memory, reading.prepared)

@@ -16,7 +16,6 @@ from qiskit.exceptions import QiskitError
 from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_aer.backends.backend_utils import BASIS_GATES
 
-from qnm_plugins.adapters.aer.errors import LABEL
 from qnm_plugins.adapters.aer.gates import (
     STANDARD,
     bound,
@@ -24,6 +23,8 @@ from qnm_plugins.adapters.aer.gates import (
     matrix_gate,
     standard_gate,
 )
+from qnm_plugins.adapters.aer.instructions import check_not_noisy, is_noise, narrowed, plain_form
+from qnm_plugins.circuits.nesting import check_depth
 from qnm_plugins.circuits.program import (
     Barrier,
     Branch,
@@ -37,8 +38,6 @@ from qnm_plugins.circuits.program import (
 )
 from qnm_plugins.support.checks import instance
 from qnm_plugins.support.errors import InputError
-
-NOISE_NAMES = ("quantum_channel", "qerror_loc", "kraus", "superop")
 
 # Other standard gates are written as matrices, so that no method needs a transpiler.
 _NATIVE = set(BASIS_GATES["density_matrix"]) & set(BASIS_GATES["matrix_product_state"])
@@ -61,15 +60,15 @@ def read(circuit: QuantumCircuit, dt: float | None) -> Reading:
 
 
 def checked_circuit(circuit: object) -> QuantumCircuit:
-    return instance("circuit", circuit, QuantumCircuit, "a Qiskit QuantumCircuit")
-
-
-def check_not_noisy(instruction: CircuitInstruction) -> None:
-    if instruction.label == LABEL and instruction.name in NOISE_NAMES:
-        raise InputError(
-            "This circuit already holds the channels of qnm.aer.add_noise, and would get its noise "
-            "twice. Run it on a plain AerSimulator(), or pass the ideal circuit here."
-        )
+    """Deep control flow is refused here, before Qiskit or the reader recurses into it."""
+    checked = instance("circuit", circuit, QuantumCircuit, "a Qiskit QuantumCircuit")
+    level, depth = [checked], 0
+    while level:
+        check_depth(depth)
+        items = (item for body in level if body.has_control_flow_op() for item in body.data)
+        level = [b for item in items if item.is_control_flow() for b in item.operation.blocks]
+        depth += 1
+    return checked
 
 
 class _Reader:
@@ -85,6 +84,8 @@ class _Reader:
         # How many jumps have been read, and whether one leaves the loop that is being read.
         self.jumps = 0
         self.escapes = False
+        # How many definitions are open.
+        self.depth = 0
 
     @cached_property
     def active(self) -> tuple[int, ...]:
@@ -121,6 +122,7 @@ class _Reader:
         except QiskitError as error:
             # Values are checked only here, after they have been assigned.
             raise InputError(f"Give {name} another value: {error.message}") from None
+        check_not_noisy(item)
         if isinstance(operation, qk.Measure):
             nodes.append(Operation(Measure(), qubits, item, writes=item.clbits))
         elif isinstance(operation, qk.Reset):
@@ -136,11 +138,10 @@ class _Reader:
             nodes.append(Operation(Mark(flush=True), self.active, item))
         elif isinstance(operation, qk.Store):
             value = self.reads(operation.rvalue)
-            for target in _bits(operation.lvalue):
+            for target in bits_of(operation.lvalue):
                 self.stored[target] = tuple({*self.stored.get(target, ()), *value})
             nodes.append(Operation(Mark(), (), item))
-        elif name in NOISE_NAMES:
-            check_not_noisy(item)
+        elif isinstance(operation, qk.Instruction) and is_noise(operation):
             self.prepared.update(qubits)
             nodes.append(Operation(Mark(), qubits, item))
         elif name == "roerror":
@@ -154,7 +155,12 @@ class _Reader:
             self.saves |= name.startswith("save_")
             if name.startswith("set_"):
                 self.prepared.update(qubits)
-            nodes.append(Operation(Mark(flush=True), qubits, item))
+            item = narrowed(item)
+            saved = tuple(self.index[qubit] for qubit in item.qubits)
+            nodes += [Barrier(qubits), Operation(Mark(flush=True), saved, item)]
+        elif parts := plain_form(item):
+            for part in parts:
+                self.add(part, nodes)
         elif len(qubits) in (1, 2) and (matrix := _own_matrix(operation)) is not None:
             written = UnitaryGate(matrix, item.label, check_input=False)
             nodes.append(Operation(matrix_gate(matrix), qubits, item.replace(operation=written)))
@@ -166,11 +172,14 @@ class _Reader:
         self.global_phase += bound(item.name, [definition.global_phase])[0]
         qubits = dict(zip(definition.qubits, item.qubits, strict=True))
         clbits = dict(zip(definition.clbits, item.clbits, strict=True))
+        self.depth += 1
+        check_depth(self.depth)
         for inner in definition.data:
             moved = inner.replace(
                 qubits=[qubits[q] for q in inner.qubits], clbits=[clbits[c] for c in inner.clbits]
             )
             self.add(moved, nodes)
+        self.depth -= 1
 
     def control_flow(
         self, item: CircuitInstruction, qubits: tuple[int, ...], nodes: list[Node]
@@ -236,16 +245,16 @@ class _Reader:
 
     def reads(self, condition: Any) -> tuple[Hashable, ...]:
         """The bits whose measurements a condition has to wait for."""
-        bits = _bits(condition)
+        bits = bits_of(condition)
         return (*bits, *(source for bit in bits for source in self.stored.get(bit, ())))
 
 
-def _bits(value: Any) -> list[Hashable]:
+def bits_of(value: Any) -> list[Hashable]:
     """The bits and variables in a condition or a classical expression."""
     if isinstance(value, tuple):
-        return _bits(value[0])
+        return bits_of(value[0])
     if isinstance(value, expr.Expr):
-        return [bit for variable in expr.iter_vars(value) for bit in _bits(variable.var)]
+        return [bit for variable in expr.iter_vars(value) for bit in bits_of(variable.var)]
     return list(value) if isinstance(value, qk.ClassicalRegister) else [value]
 
 
@@ -286,6 +295,6 @@ def _definition(item: CircuitInstruction) -> QuantumCircuit:
     if item.name in made.count_ops():
         raise InputError(
             f"The instruction {item.name!r} has no definition and no matrix, so its noise is "
-            "unknown. Give it a definition in standard gates, or take it out."
+            "unknown. Transpile the circuit, give it a definition, or take it out."
         )
     return made

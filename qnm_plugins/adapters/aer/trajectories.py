@@ -4,17 +4,17 @@ Aer would need each shot's unitaries bound as parameters. That is slow, and its 
 so aborts the process at a branch.
 """
 
-from collections import Counter
-
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
-from qiskit.result.models import ExperimentResult, ExperimentResultData
+from qiskit.result.models import ExperimentResult
 
 from qnm_plugins.adapters.aer.backend import DeviceSimulator, MeansAndErrors, Options, with_saves
 from qnm_plugins.adapters.aer.frontend import QiskitFrontend
+from qnm_plugins.adapters.aer.interpreted import interpreted
 from qnm_plugins.adapters.aer.reading import read
 from qnm_plugins.adapters.aer.saves import Save
+from qnm_plugins.circuits.spectators import spectators_of
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.engines.statevector.averages import warn_correlated_shots
 from qnm_plugins.engines.statevector.interpreter import Interpreter
@@ -44,26 +44,7 @@ class TrajectorySimulator(DeviceSimulator):
     def _experiment(
         self, circuit: QuantumCircuit, seed: np.random.SeedSequence, options: Options
     ) -> ExperimentResult:
-        saves, data = self._executed(circuit, seed, options)
-        for label, save in saves.items():
-            if (saved := save.data()) is not None:
-                data[label] = saved
-        header = {
-            "name": circuit.name,
-            "metadata": circuit.metadata,
-            "n_qubits": circuit.num_qubits,
-            "memory_slots": circuit.num_clbits,
-            "qreg_sizes": [[register.name, register.size] for register in circuit.qregs],
-            "creg_sizes": [[register.name, register.size] for register in circuit.cregs],
-        }
-        return ExperimentResult(
-            options["shots"],
-            success=True,
-            data=ExperimentResultData(**data),
-            status="DONE",
-            header=header,
-            metadata={"method": "statevector"},
-        )
+        return self._executed(circuit, seed, options)[0]
 
     def _estimate(
         self,
@@ -75,25 +56,22 @@ class TrajectorySimulator(DeviceSimulator):
         if self._period is not None:
             warn_correlated_shots()
         saving, labels = with_saves(circuit, observables, pershot=False)
-        saves = self._executed(saving, seed, options)[0]
+        saves = self._executed(saving, seed, options)[1]
         return [(saves[label].data(), saves[label].standard_error()) for label in labels]
 
     def _executed(
         self, circuit: QuantumCircuit, seed: np.random.SeedSequence, options: Options
-    ) -> tuple[dict[str, Save], dict[str, object]]:
-        """The saves of a finished run, and its counts and memory."""
+    ) -> tuple[ExperimentResult, dict[str, Save]]:
+        """The result of a run, and its saves by their labels."""
         shots, reading = options["shots"], read(circuit, self._dt)
+        spectators = spectators_of(reading.program)
         nodes, sampler = place_trajectories(
-            reading.program, self._device, qubits=reading.prepared, repetition_period=self._period
+            reading.program,
+            self._device,
+            qubits=reading.prepared,
+            repetition_period=self._period,
+            spectators=spectators,
         )
         frontend = QiskitFrontend(circuit, engine_of(self._device), shots)
         interpreter = Interpreter(nodes, sampler, range(circuit.num_qubits), frontend)
-        counts, memory = Counter[str](), []
-        for batch in interpreter.run(shots, seed):
-            keys = batch.memory.keys(np.arange(batch.size))
-            counts.update(keys)
-            if options["memory"]:
-                memory += keys
-        if not frontend.measures:
-            return frontend.saves, {}
-        return frontend.saves, {"counts": dict(counts), "memory": memory or None}
+        return interpreted(circuit, interpreter, frontend, seed, options), frontend.saves

@@ -5,6 +5,7 @@ from typing import Any
 
 from qiskit import circuit as qk
 from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
+from qiskit.circuit.classical import expr
 
 from qnm_plugins.circuits.program import Barrier, Branch, Operation, Repeat
 
@@ -24,25 +25,35 @@ def write(
         instruction_for: What to write for each of those other nodes.
     """
     bits = list(like.qubits)
+    measured: dict[qk.Clbit, qk.Qubit] = {}
+    computes = False
 
     def fill(circuit: QuantumCircuit, body: Sequence[Any]) -> QuantumCircuit:
+        nonlocal computes
         for node in body:
             kind = type(node)
             if kind is Operation or kind is Barrier:
                 item = node.source
                 if item is not None:
+                    if item.name == "measure":
+                        measured[item.clbits[0]] = item.qubits[0]
+                    computes |= item.name == "store"
                     circuit._append(_widened(item, circuit) if item.name in _JUMPS else item)
             elif kind is Repeat or kind is Branch:
-                circuit._append(control_flow(node))
+                computes |= kind is Branch
+                circuit._append(control_flow(node, circuit))
             else:
                 qubits = [bits[qubit] for qubit in node.qubits]
                 circuit._append(CircuitInstruction(instruction_for(node), qubits))
         return circuit
 
-    def control_flow(node: Repeat | Branch) -> CircuitInstruction:
+    def control_flow(node: Repeat | Branch, outer: QuantumCircuit) -> CircuitInstruction:
         item = node.source
         operation = item.operation
         added = [bits[qubit] for qubit in node.qubits or () if bits[qubit] not in item.qubits]
+        if not item.qubits and not added:
+            # Aer orders a block by its qubits, and would move a store out of one that has none.
+            added = outer.qubits[:1]
         bodies = node.bodies if isinstance(node, Branch) else [node.body]
         blocks = [block.copy_empty_like() for block in operation.blocks]
         if len(bodies) > len(blocks) and bodies[-1]:
@@ -59,7 +70,13 @@ def write(
 
     written = like.copy_empty_like()
     written.global_phase = global_phase
-    return fill(written, nodes)
+    fill(written, nodes)
+    if computes and measured and like.clbits[-1] not in measured:
+        # With noise, Aer drops every bit above the highest that a measurement writes, even if a
+        # store writes it or a condition reads it. A measurement that never runs keeps them.
+        with written.if_test(expr.lift(False)):
+            written.measure(next(iter(measured.values())), like.clbits[-1])
+    return written
 
 
 _JUMPS = {"break_loop": qk.BreakLoopOp, "continue_loop": qk.ContinueLoopOp}

@@ -45,7 +45,8 @@ class BatchSampler(cirq.SimulatesSamples):
         qubit_indices: QubitIndices | None,
         repetition_period: float | None = None,
     ) -> None:
-        self._device, self._engine = device, engine_of(device)
+        engine_of(device)
+        self._device = device
         self._memory, self._streams, self._period = memory, Streams(seed), repetition_period
         self._indices = checked_indices(qubit_indices)
 
@@ -57,7 +58,7 @@ class BatchSampler(cirq.SimulatesSamples):
     def _prepared(self, circuit: cirq.AbstractCircuit) -> Prepared:
         indices = number_qubits(circuit.all_qubits(), self._device, self._indices)
         program, qubits = read(circuit, indices), indices.values()
-        frontend = CirqFrontend(self._engine, indices)
+        frontend = CirqFrontend(engine_of(self._device), indices)
         if self._memory != "shot":
             channels = place_noise(program, self._device, self._memory, qubits)
             return Prepared(indices, channels, Interpreter(channels, None, qubits, frontend))

@@ -15,7 +15,7 @@ from qnm_plugins.adapters.cirq.sampling import BatchSampler, Prepared
 from qnm_plugins.adapters.cirq.writing import Writer
 from qnm_plugins.circuits.placement import MEMORIES
 from qnm_plugins.circuits.program import Barrier, Branch, Node, Operation
-from qnm_plugins.device.device import Device
+from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.support.checks import one_of, positive
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.seeds import Seed, child_seed
@@ -109,7 +109,7 @@ class ChannelSimulator(BatchSampler, cirq.DensityMatrixSimulator):
         is_narrow = widest <= _SMALL or (widest <= _LARGE and 2**widest <= shots)
         if not is_narrow or not _measures_only_at_the_end(placed):
             return super()._records(prepared, shots)
-        operations = list(Writer(self._engine, indices).operations(placed))
+        operations = list(Writer(engine_of(self._device), indices).operations(placed))
         return _sample_density_matrix(operations, list(indices), shots, self._streams.next())
 
 

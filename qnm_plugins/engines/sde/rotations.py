@@ -7,7 +7,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
+
+from qnm_plugins.support.kernels import kernel
 
 # Taylor coefficients of cos(r/2) and sin(r/2)/r in r², highest first, exact for r ≤ 1.5.
 _COSINE = tuple((-0.25) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
@@ -17,7 +18,7 @@ _SERIES_LIMIT = 1.5**2
 APART, PARITY_KEPT, CROSS_RESONANT = range(3)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def gather(
     samples: Any, times: Any, steps: Any, first: Any, last: Any, gains: Any, out: Any
 ) -> None:
@@ -35,7 +36,7 @@ def gather(
                     moment[k] += gain * (own[k] + arm * values[k])
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def follow(table: Any, bounds: Any, detuning: Any, drive: Any, heun: bool) -> Any:
     """The quaternion of each track in each shot, as (tracks, 4, shots).
 
@@ -74,7 +75,7 @@ def follow(table: Any, bounds: Any, detuning: Any, drive: Any, heun: bool) -> An
     return out
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _half_angles(rx: Any, ry: Any, rz: Any, heun: bool, cosine: Any, sine: Any) -> None:
     """cos(r/2) and sin(r/2)/r, or what Heun's step, normalised, has in their place."""
     if heun:
@@ -99,13 +100,13 @@ def _half_angles(rx: Any, ry: Any, rz: Any, heun: bool, cosine: Any, sine: Any) 
                 cosine[k], sine[k] = math.cos(r / 2), math.sin(r / 2) / r
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _entries(q: Any, track: int, k: int) -> tuple[complex, complex, complex, complex]:
     w, x, y, z = q[track, 0, k], q[track, 1, k], q[track, 2, k], q[track, 3, k]
     return complex(w, -z), complex(-y, -x), complex(y, -x), complex(w, z)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def write_singles(q: Any, tracks: Any, first: int, out: Any) -> None:
     """Fills in the shots from `first` on of `out`, which is (plays, shots, 2, 2)."""
     for play, track in enumerate(tracks):
@@ -114,7 +115,7 @@ def write_singles(q: Any, tracks: Any, first: int, out: Any) -> None:
             u[0, 0], u[0, 1], u[1, 0], u[1, 1] = _entries(q, track, k)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _mix(u: Any, top: int, bottom: int, entries: Any, phase: complex) -> None:
     a, b, c, d = entries
     for column in range(4):
@@ -122,7 +123,7 @@ def _mix(u: Any, top: int, bottom: int, entries: Any, phase: complex) -> None:
         u[top, column], u[bottom, column] = a * upper + b * lower, c * upper + d * lower
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def write_pairs(q: Any, stretches: Any, bounds: Any, first: int, out: Any) -> None:
     """As `write_singles` for (plays, shots, 4, 4), multiplying the stretches of each play."""
     for play in range(len(bounds) - 1):

@@ -1,6 +1,6 @@
 """What blocks become under the memory "shot": the unitaries that each shot draws."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import NamedTuple
 
 from qnm_plugins.channels.channel import Channel, is_identity
@@ -8,6 +8,7 @@ from qnm_plugins.channels.control import Control, Segment, duration_of
 from qnm_plugins.circuits import schedule as timing
 from qnm_plugins.circuits.blocks import cut_blocks, is_gate
 from qnm_plugins.circuits.program import Block, Drawn, Error, Measure, Node, Operation, Reset, Wait
+from qnm_plugins.circuits.spectators import without
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.engines.sde.unitaries import Play, ShotSampler
 from qnm_plugins.support.errors import InputError
@@ -26,6 +27,7 @@ def place_trajectories(
     *,
     qubits: Iterable[int] = (),
     repetition_period: float | None = None,
+    spectators: Set[int] = frozenset(),
 ) -> ShotProgram:
     """The program with its gates, waits and idle windows replaced by `Drawn` nodes.
 
@@ -39,8 +41,9 @@ def place_trajectories(
         device: What it runs on.
         qubits: Qubits that idle although the program does not use them.
         repetition_period: The time from the start of one shot to the next, if noise drifts.
+        spectators: Qubits that are timed with the others, and then left out.
     """
-    engine, timed = engine_of(device), timing.schedule(program, device, qubits)
+    engine, timed = engine_of(device), without(timing.schedule(program, device, qubits), spectators)
     plays: list[Play] = []
     # By the step's identity, which is safe because the placer's patterns keep the steps alive.
     backgrounds: dict[tuple[int, tuple[int, ...]], Channel | None] = {}

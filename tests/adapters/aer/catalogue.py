@@ -38,7 +38,7 @@ def others():
         "MCGupDiag": (one, 2, 0, 0),
     }
     with warnings.catch_warnings(action="ignore"):
-        deprecated = [lib.MCXGrayCode(3), lib.MCXRecursive(3), lib.MCXVChain(3)]
+        deprecated = [lib.MCXGrayCode(5), lib.MCXRecursive(3), lib.MCXVChain(3)]
     return [
         *deprecated,
         *(getattr(lib, name)(*values) for name, values in newer.items() if hasattr(lib, name)),
@@ -48,7 +48,7 @@ def others():
         *(lib.C3XGate(), lib.C4XGate(ctrl_state=5), lib.MCXGate(3, ctrl_state=1)),
         *(lib.MCPhaseGate(0.3, 2), lib.MCU1Gate(0.3, 2), lib.MCMTGate(lib.HGate(), 1, 2)),
         *(lib.FullAdderGate(1), lib.HalfAdderGate(1), lib.ModularAdderGate(2)),
-        *(lib.MultiplierGate(1), lib.WeightedSumGate(2, [1, 1]), lib.IntegerComparatorGate(2, 1)),
+        *(lib.MultiplierGate(1), lib.WeightedSumGate(1, [1]), lib.IntegerComparatorGate(2, 1)),
         *(lib.UCRXGate([0.1, 0.9]), lib.UCRYGate([0.1, 0.9]), lib.UCRZGate([0.1, 0.9])),
         *(lib.UCPauliRotGate([0.1, 0.9], "Y"), lib.UCGate([one, one.T])),
         *(lib.QFTGate(3), lib.PermutationGate([1, 2, 0]), lib.PermutationGate([1, 0])),
@@ -64,7 +64,7 @@ def others():
         lib.PauliEvolutionGate(SparsePauliOp(["XYZ", "ZZI"], [0.3, 0.8]), 0.7),
         lib.PiecewiseChebyshevGate(np.sin, 1, 1, [0, 1]),
         lib.PiecewiseLinearPauliRotationsGate(2, [0, 2], [0.3, 0.5], [0.1, 0.2]),
-        lib.PiecewisePolynomialPauliRotationsGate(1, [0, 1], [[0.1, 0.3]]),
+        lib.PiecewisePolynomialPauliRotationsGate(1, [0, 2], [[0.1, 0.3]]),
         lib.PolynomialPauliRotationsGate(2, [0.1, 0.2, 0.3]),
         lib.QuadraticFormGate(2, [[1]], [1], 1),
         lib.StatePreparation(two[:, 0]),

@@ -172,3 +172,17 @@ def test_the_pauli_model_runs_on_a_stabilizer_state(make, method):
     device = DEVICE.replace(amplitude=None, model="pauli")
     result = make(device).run(circuit, method=method, shots=200, seed_simulator=1).result()
     assert 0 < result.get_counts()["0"] < 100
+
+
+def test_the_warning_survives_a_wrapper_and_says_so_where_it_cannot_work():
+    model, circuit = qnm.aer.noise_model(DEVICE), QuantumCircuit(1)
+    circuit.rx(0.3, 0)
+
+    class Wrapper(NoiseModel):
+        def _pass_manager(self):
+            return model._pass_manager()
+
+    with pytest.warns(qnm.AccuracyWarning, match="NO noise: rx"):
+        AerSimulator(noise_model=Wrapper()).run(circuit, shots=1).result()
+    with pytest.warns(qnm.AccuracyWarning, match="cannot see the circuits"):
+        model._pass_manager()

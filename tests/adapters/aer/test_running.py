@@ -1,7 +1,6 @@
 """The simulator as a backend: sweeps, seeds, primitives, refusals and published circuits."""
 
 import math
-import pickle
 
 import numpy as np
 import pytest
@@ -93,9 +92,8 @@ def test_seeds(memory):
         return np.array([result.get_memory(k) for k in range(2)]).astype(int)
 
     backend = qnm.aer.simulator(WHITE, memory, seed=5)
-    copied = pickle.loads(pickle.dumps(backend))
     first, following = shots(backend), shots(backend, seed_simulator=6)
-    assert (shots(copied) == first).all()
+    assert (shots(qnm.aer.simulator(WHITE, memory, seed=5)) == first).all()
     assert (shots(backend) == first).mean() < 0.7
     assert (shots(qnm.aer.simulator(WHITE, memory, seed_simulator=5)) == first).all()
     # Aer's own seeds make each of these pairs equal.

@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.harness import measure
 
-MODULES = ("channels", "sde", "rb", "stim", "aer", "cirq", "thresholds", "reading")
+MODULES = ("channels", "sde", "rb", "stim", "aer", "cirq", "calibration", "thresholds", "reading")
 
 
 def measured(names, part):

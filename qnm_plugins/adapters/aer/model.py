@@ -1,7 +1,8 @@
 """`noise_model`: the device as Aer's own `NoiseModel`, as far as one can hold it."""
 
+import copy
 import itertools
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from qiskit import circuit as qk
@@ -10,7 +11,7 @@ from qiskit.converters import circuit_to_dag
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 from qiskit_aer.backends.backend_utils import BASIS_GATES
-from qiskit_aer.noise import NoiseModel, QuantumError, ReadoutError
+from qiskit_aer.noise import NoiseModel, ReadoutError
 
 from qnm_plugins.adapters.aer.errors import ChannelModel, aer_error, readout_error
 from qnm_plugins.adapters.aer.gates import (
@@ -22,13 +23,19 @@ from qnm_plugins.adapters.aer.gates import (
 )
 from qnm_plugins.adapters.aer.instructions import check_not_noisy, narrowed
 from qnm_plugins.adapters.aer.jobs import calling_job, is_called_by_aer
+from qnm_plugins.adapters.aer.local_errors import (
+    NO_QUBITS,
+    LocalErrors,
+    Qubits,
+    covered_pairs,
+    gate_error,
+    is_usual,
+)
 from qnm_plugins.adapters.aer.reading import bits_of
-from qnm_plugins.channels.channel import depolarizing, is_identity
+from qnm_plugins.channels.channel import Channel, is_identity
 from qnm_plugins.circuits.blocks import flip_channel
 from qnm_plugins.circuits.schedule import Flip
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.device.gates import Gate
-from qnm_plugins.support.checks import invalid, whole
 from qnm_plugins.support.errors import InputError, warn_accuracy
 
 # The gates whose channel follows from their name. That of a Z rotation is at most an idle.
@@ -43,8 +50,6 @@ _VIRTUAL = {name for name, gate in _GATES.items() if gate.kind == "z"}
 _AER_GATES = {*BASIS_GATES["automatic"], "initialize"} - {"store", "delay", "roerror"}
 # Aer renames a store in a circuit with control flow.
 _STORES = ("store", "aer_store")
-_LEAST_QUBITS = 32
-_NO_QUBIT = (-1, -2)
 
 
 def noise_model(
@@ -64,11 +69,12 @@ def noise_model(
         device: What the circuits run on.
         dt: The length in seconds of the unit "dt", if a delay uses it. By default the device's.
         pairs: The pairs of qubits that two-qubit gates act on, in either order, such as a
-            ``CouplingMap``. It matters only if the device has settings for single qubits: then the
-            default is all pairs of the first 32 qubits, or up to the last one with settings.
+            ``CouplingMap``. A gate on another pair is refused if its qubits have settings of their
+            own. By default any pair may be used.
 
     Returns:
-        A ``NoiseModel``, which can be copied, pickled and given further errors.
+        A ``NoiseModel``, which can be copied, pickled and given further errors. It computes the
+        errors of particular qubits when a circuit first needs them.
 
     Examples:
         >>> import qnm_plugins as qnm
@@ -77,7 +83,7 @@ def noise_model(
         (True, False)
     """
     model = DeviceNoiseModel([*sorted(_GATES.keys() & _AER_GATES), "delay"])
-    model._describe(device, checked_dt(dt, device), _checked_pairs(device, pairs))
+    model._describe(device, checked_dt(dt, device), pairs)
     return model
 
 
@@ -85,55 +91,65 @@ class DeviceNoiseModel(ChannelModel):
     """What `noise_model` returns."""
 
     _device: Device | None = None
+    _has_seen_circuits = False
 
-    def _describe(self, device: Device, dt: float | None, pairs: set[tuple[int, ...]]) -> None:
-        self._device, self._pairs = device, pairs
-        engine = engine_of(device)
-        places: dict[int, dict[Hashable, list[tuple[int, ...]]]] = {1: {}, 2: {}}
-        singles = [(qubit,) for qubit in device.qubits]
-        for qubits in (_NO_QUBIT[:1], _NO_QUBIT, *singles, *sorted(pairs)):
-            places[len(qubits)].setdefault(engine.profile(qubits), []).append(qubits)
+    def _describe(
+        self, device: Device, dt: float | None, pairs: Iterable[tuple[int, int]] | None
+    ) -> None:
+        engine, covered = engine_of(device), covered_pairs(device, pairs)
+        self._device, self._pairs = device, None if pairs is None else covered
+        singles: list[Qubits] = [(qubit,) for qubit in device.qubits]
+        listed = {
+            size: tuple(qubits for qubits in places if not is_usual(device, qubits))
+            for size, places in ((1, singles), (2, sorted(covered)))
+        }
+        self._noise_qubits.update(*listed[1], *listed[2])
         for name, gate in _GATES.items():
-            for alike in places[gate.num_qubits].values():
-                self._add_gate(name, gate, alike, device)
-        for alike in places[1].values():
-            settings = engine.qubit(*alike[0])
-            flip = flip_channel(Flip(0, "X", settings.reset_error))
-            self._add("reset", None if is_identity(flip) else aer_error(flip), alike)
-            self._add_readout(readout_error(settings.readout_flips), alike)
+            default = gate_error(device, gate, NO_QUBITS[: gate.num_qubits])
+            if default is not None:
+                self.add_all_qubit_quantum_error(default, name, warnings=False)
+            timed = (engine.qubit(qubit).gate_times.get(gate.name) for (qubit,) in listed[1])
+            is_exact = name in _VIRTUAL and default is None and not any(timed)
+            if not is_exact and (listed[1] or listed[gate.num_qubits]):
+                own = LocalErrors(device, gate, listed[gate.num_qubits], default is not None)
+                self._local_quantum_errors[name] = own
+                self._noise_instructions.add(name)
+        for qubits in (NO_QUBITS[:1], *listed[1]):
+            settings = engine.qubit(*qubits)
+            self._add_reset(flip_channel(Flip(0, "X", settings.reset_error)), qubits)
+            self._add_readout(readout_error(settings.readout_flips), qubits)
         self._custom_noise_passes.append(_DelayNoise(device, dt))
 
-    def _add_gate(
-        self, name: str, gate: Gate, alike: list[tuple[int, ...]], device: Device
-    ) -> None:
-        engine = engine_of(device)
-        try:
-            engine.compile(gate, alike[0])
-        except InputError:
-            # It has no duration here. A circuit that holds it is refused when it runs.
+    def _add_reset(self, flip: Channel, qubits: Qubits) -> None:
+        # Only an error of its own, even of size zero, keeps the all-qubit error off a qubit.
+        if is_identity(flip) and "reset" not in self._default_quantum_errors:
             return
-        channel = engine.gate_channel(gate, alike[0])
-        self._add(name, None if is_identity(channel) else aer_error(channel), alike)
+        if qubits == NO_QUBITS[:1]:
+            self.add_all_qubit_quantum_error(aer_error(flip), "reset", warnings=False)
+        else:
+            self.add_quantum_error(aer_error(flip), "reset", qubits, warnings=False)
 
-    def _add(self, name: str, error: QuantumError | None, alike: list[tuple[int, ...]]) -> None:
-        if alike[0][0] in _NO_QUBIT:
-            if error is not None:
-                self.add_all_qubit_quantum_error(error, name, warnings=False)
-            return
-        if error is None and name in self._default_quantum_errors:
-            # Only an error of their own keeps the all-qubit error off these qubits.
-            error = aer_error(depolarizing(len(alike[0]), 0.0))
-        for qubits in alike if error is not None else ():
-            self.add_quantum_error(error, name, qubits, warnings=False)
-
-    def _add_readout(self, error: ReadoutError, alike: list[tuple[int, ...]]) -> None:
-        if alike[0][0] in _NO_QUBIT:
+    def _add_readout(self, error: ReadoutError, qubits: Qubits) -> None:
+        if qubits == NO_QUBITS[:1]:
             self.add_all_qubit_readout_error(error, warnings=False)
         elif self._default_readout_error is not None or not error.ideal():
             # `add_readout_error` would pass over an ideal one, and leave the all-qubit error on.
-            self._local_readout_errors.update(dict.fromkeys(alike, error))
-            self._noise_qubits.update(qubit for (qubit,) in alike)
+            self._local_readout_errors[qubits] = error
             self._noise_instructions.add("measure")
+
+    def _plain(
+        self, table: Callable[[LocalErrors], object] = LocalErrors.computed
+    ) -> "DeviceNoiseModel":
+        """A shallow copy with a dictionary in the place of each `LocalErrors`."""
+        model = copy.copy(self)
+        model._local_quantum_errors = {
+            name: table(errors) if isinstance(errors, LocalErrors) else errors
+            for name, errors in self._local_quantum_errors.items()
+        }
+        return model
+
+    def _look_up(self, name: str, qubits: Qubits) -> None:
+        self._local_quantum_errors.get(name, {}).get(qubits)
 
     def _pass_manager(self) -> Any:
         # Aer calls this once for each job.
@@ -151,6 +167,7 @@ class DeviceNoiseModel(ChannelModel):
                 self._check(circuit)
                 if not names.isdisjoint(_STORES):
                     _check_stores(circuit)
+        self._has_seen_circuits = job is not None
         return super()._pass_manager()
 
     def to_dict(self, serializable: bool = False) -> dict[str, Any]:
@@ -160,10 +177,13 @@ class DeviceNoiseModel(ChannelModel):
                 "A dict cannot hold the noise of delays, so a model rebuilt from it runs them with "
                 "none. Keep the device, or pickle the model."
             )
+        elif self._has_seen_circuits:
+            # Aer asks on behalf of a job, whose errors `_check` has looked up.
+            return ChannelModel.to_dict(self._plain(), serializable)
         return super().to_dict(serializable)
 
     def _check(self, circuit: QuantumCircuit) -> None:
-        """Refuses a circuit that would get the wrong noise, and warns of gates that get none."""
+        """Looks up a circuit's errors. It refuses wrong ones, and warns of gates that get none."""
         if self._device is None:
             return
         engine = engine_of(self._device)
@@ -177,12 +197,13 @@ class DeviceNoiseModel(ChannelModel):
                 continue
             if key in _GATES and len(qubits) == _GATES[key].num_qubits:
                 engine.compile(_GATES[key], qubits)
-                usual = len(qubits) == 1 or engine.profile(qubits) == engine.profile(_NO_QUBIT)
-                if not usual and qubits not in self._pairs:
+                allowed = len(qubits) == 1 or self._pairs is None or qubits in self._pairs
+                if not allowed and not is_usual(self._device, qubits):
                     raise InputError(
                         f"This noise model has no channel for {name} on the qubits {qubits}, which "
                         "have settings of their own. List them in noise_model(device, pairs=...)."
                     )
+                self._look_up(key, qubits)
             elif key not in self._noise_instructions and (
                 name not in _VIRTUAL or name in self._noise_instructions
             ):
@@ -205,7 +226,14 @@ class DeviceNoiseModel(ChannelModel):
         mine, theirs = (
             [vars(p).get("setting") for p in m._custom_noise_passes] for m in (self, other)
         )
-        return mine == theirs and super().__eq__(other)
+        if mine != theirs:
+            return False
+        # Equal devices give equal errors, so only those that were looked up or set can differ.
+        for first, second in ((self, other), (other, self)):
+            for name, errors in first._plain()._local_quantum_errors.items():
+                for qubits in errors:
+                    second._look_up(name, qubits)
+        return ChannelModel.__eq__(self._plain(), other._plain())
 
     def __repr__(self) -> str:
         return (
@@ -214,7 +242,8 @@ class DeviceNoiseModel(ChannelModel):
         )
 
     def __str__(self) -> str:
-        return f"{super().__str__()}\n  {repr(self)[1:-1]}"
+        listing = self._plain(lambda own: dict.fromkeys((*own.listed, *own.computed())))
+        return f"{ChannelModel.__str__(listing)}\n  {repr(self)[1:-1]}"
 
 
 def _check_stores(circuit: QuantumCircuit) -> None:
@@ -259,19 +288,3 @@ class _DelayNoise(TransformationPass):
             saving.append(narrowed(CircuitInstruction(node.op, node.qargs)))
             dag.substitute_node_with_dag(node, circuit_to_dag(saving))
         return dag
-
-
-def _checked_pairs(device: Device, pairs: Iterable[Any] | None) -> set[tuple[int, ...]]:
-    """The ordered pairs that may need channels of their own."""
-    engine_of(device)
-    if pairs is None:
-        count = max(_LEAST_QUBITS, max(device.qubits, default=0) + 1)
-        listed = [(a, b) for a in device.qubits for b in range(count) if a != b]
-    else:
-        try:
-            listed = [
-                (whole("A qubit in pairs", a), whole("A qubit in pairs", b)) for a, b in pairs
-            ]
-        except (TypeError, ValueError):
-            raise invalid("pairs", "pairs of qubit indices, such as [(0, 1)]", pairs) from None
-    return {ordered for a, b in (*listed, *device.pairs) for ordered in ((a, b), (b, a)) if a != b}

@@ -12,6 +12,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit_aer import AerSimulator, QasmSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_aer.primitives import EstimatorV2
+from qiskit_aer.utils import insert_noise
 
 import qnm_plugins as qnm
 from tests.adapters.aer.helpers import (
@@ -186,3 +187,28 @@ def test_the_warning_survives_a_wrapper_and_says_so_where_it_cannot_work():
         AerSimulator(noise_model=Wrapper()).run(circuit, shots=1).result()
     with pytest.warns(qnm.AccuracyWarning, match="cannot see the circuits"):
         model._pass_manager()
+
+
+def test_a_chips_errors_are_computed_for_the_qubits_that_circuits_use():
+    qubits = {q: {"one_qubit_error": 0.001 * (q + 1)} for q in range(100)}
+    device = QUIET.replace(qubits=qubits, pairs={(0, 1): {"two_qubit_error": 0.1}})
+    model = qnm.aer.noise_model(device)
+    model.add_quantum_error(pauli_error([("X", 0.25), ("I", 0.75)]), "x", [49], warnings=False)
+    backend = AerSimulator(noise_model=model, method="stabilizer")
+    for qubit, flipped in ((99, 0.1), (49, 0.05 * 0.75 + 0.95 * 0.25)):
+        circuit = QuantumCircuit(100, 1)
+        circuit.x(qubit), circuit.measure(qubit, 0)
+        assert_frequencies(backend, circuit, {"0": flipped, "1": 1 - flipped}, shots=2000)
+    assert set(model._local_quantum_errors["x"].computed()) == {(49,), (99,)}
+    assert model != qnm.aer.noise_model(device)
+    assert "('x', (7,))" in str(model)
+
+
+def test_a_dict_and_aers_inserter_get_the_errors_that_no_run_has_used():
+    model, circuit = qnm.aer.noise_model(UNEQUAL, pairs=[(0, 1)]), QuantumCircuit(2)
+    circuit.h(0), circuit.sx(1), circuit.cx(1, 0)
+    expected = final_state(with_model(UNEQUAL), circuit)
+    inserted = insert_noise(circuit, copy.deepcopy(model))
+    assert_allclose(final_state(AerSimulator(), inserted), expected, atol=1e-12)
+    listed = {(*e["operations"], *e.get("gate_qubits", ())) for e in model.to_dict()["errors"]}
+    assert {("sx", (1,)), ("cx", (1, 0)), ("cz", (0, 1))} <= listed

@@ -1,5 +1,6 @@
 """The warnings that a channel rests on a poor assumption."""
 
+from qnm_plugins.channels.commuting import departure
 from qnm_plugins.channels.control import Control, Noise, duration_of, is_driven
 from qnm_plugins.channels.couplings import couplings_of
 from qnm_plugins.channels.incoherent import IncoherentError
@@ -11,6 +12,8 @@ from qnm_plugins.support.errors import warn_accuracy
 _OUTSIDE_SHARE = 0.1
 _STRONG_ERROR = 0.1
 _NEGLECTED_SHARE = 0.05
+# Strong noise passes while its `departure` is below this.
+_SMALL_DEPARTURE = 0.03
 # Below this an error is rounding, and shares of it mean nothing.
 _NO_ERROR = 1e-24
 
@@ -49,7 +52,7 @@ class AccuracyMonitor:
                 "outside the measured band, where the spectrum is assumed. Measure a wider band, "
                 "or see how the result changes with the table's below= and above=.",
             )
-        if error > _STRONG_ERROR and not self._is_exact(control, noise):
+        if error > _STRONG_ERROR and self._is_too_strong(control, noise):
             self._warn(
                 "strong",
                 f"The noise is too strong for second order: {_describe(control)} has an average "
@@ -73,6 +76,14 @@ class AccuracyMonitor:
         if kind not in self._given:
             warn_accuracy(message)
             self._given.add(kind)
+
+    def _is_too_strong(self, control: Control, noise: Noise) -> bool:
+        if self._is_exact(control, noise):
+            return False
+        if "strong" in self._given:
+            # The warning has been given, so there is no need to work it out.
+            return True
+        return departure(control, noise, drawn=self._drawn) > _SMALL_DEPARTURE
 
     def _is_exact(self, control: Control, noise: Noise) -> bool:
         """Second order is exact for Gaussian noise that commutes with the control."""

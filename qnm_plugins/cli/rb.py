@@ -25,7 +25,16 @@ JSON_VERSION = 1
 
 _COLUMNS = ("length_column", "survival_column", "failure_column", "shots_column", "qubit_column")
 _OF_HARDWARE = (*_COLUMNS, "sheet", "hardware_shots", "hardware_qubit", "pulses_per_clifford")
-_DERIVED = ("error_per_pulse", "pulse_interval", "gate_error", "gate_interval", "is_exponential")
+_OF_PREDICT = ("pulses", "model", "qubits", "two_qubit_gate")
+_DERIVED = (
+    "error_per_pulse",
+    "pulse_interval",
+    "error_per_entangler",
+    "entangler_interval",
+    "gate_error",
+    "gate_interval",
+    "is_exponential",
+)
 
 
 def _number_or(convert: Callable[[float], Any]) -> Callable[..., Any]:
@@ -49,8 +58,12 @@ def _number_or(convert: Callable[[float], Any]) -> Callable[..., Any]:
 @click.option("--sequences", type=click.IntRange(min=2), default=30, help="At each length [30].")
 @click.option("--shots", type=click.IntRange(min=1), default=100, help="Of each sequence [100].")
 @click.option("--shot-noise", is_flag=True, help="Draw outcomes in place of exact probabilities.")
-@click.option("--memory", type=click.Choice(["shot", "gate"]), default="shot", show_default=True)
-@click.option("--model", type=click.Choice(MODELS), help="The channel model for --memory gate.")
+@click.option(
+    "--memory", type=click.Choice(["shot", "run", "gate"]), default="shot", show_default=True
+)
+@click.option(
+    "--model", type=click.Choice(MODELS), help="The channel model for --memory gate or run."
+)
 @click.option(
     "--pulses",
     type=click.Choice(["xy", "device"]),
@@ -59,15 +72,19 @@ def _number_or(convert: Callable[[float], Any]) -> Callable[..., Any]:
     help="Cliffords as words in ±X/2 and ±Y/2, or as the device compiles them.",
 )
 @click.option(
-    "--interleaved", callback=_number_or(Idle), help="A gate such as x, or an idle in seconds."
+    "--interleaved",
+    callback=_number_or(Idle),
+    help="A gate such as x or cz, or an idle in seconds.",
 )
 @click.option("--qubit", type=click.IntRange(min=0), default=0, help="The device's qubit.")
+@click.option("--qubits", callback=options.number_list(whole), help="Its pair, such as 0,1.")
+@click.option("--two-qubit-gate", help="Of a pair's Cliffords, such as cz. Default: its own.")
 @click.option("--repetition-period", type=float, help="Seconds from one shot to the next.")
 @click.option(
     "--sweep-rabi", callback=options.number_list(positive), help="In Hz, such as 2e4,5e4,1e5."
 )
 @click.option("--hardware", type=click.Path(), help="Measured RB: a table or JSON.")
-@click.option("--hardware-qubit", help="Its qubit to fit. Default: all, pooled.")
+@click.option("--hardware-qubit", help="Its qubit or pair to fit. Default: all, pooled.")
 @click.option("--hardware-shots", type=click.IntRange(min=1), help="If its table does not say.")
 @click.option("--length-column", help="By heading or 0-based index, as are the next four.")
 @click.option("--survival-column")
@@ -103,40 +120,48 @@ def command(
 ) -> None:
     """Randomized benchmarking of a device file, alone or against hardware.
 
-    With --hardware it simulates the measured lengths, and says what share of the measured error
-    the device's spectra explain.
+    With --qubits it is two-qubit RB. With --hardware it simulates the measured lengths, and says
+    what share of the measured error the device's spectra explain.
     """
     from qnm_plugins.experiments.rb import sweep
     from qnm_plugins.experiments.rb.channels import predict
-    from qnm_plugins.experiments.rb.comparison import RESOLUTION, compare
+    from qnm_plugins.experiments.rb.comparison import RESOLUTION, compare, qubits_for
     from qnm_plugins.experiments.rb.fitting import checked_asymptote, fit
     from qnm_plugins.experiments.rb.simulation import simulate
+    from qnm_plugins.experiments.rb.spelling import chosen_qubits
     from qnm_plugins.experiments.rb.table import write
-    from qnm_plugins.plots.rb import MEASURED, rb_figure
+    from qnm_plugins.plots.rb import labelled, rb_figure
 
     reading = {name: run.pop(name) for name in _OF_HARDWARE}
     asymptote = checked_asymptote(asymptote)
     if workers and scheduler:
         raise click.UsageError("Give --workers or --scheduler, not both.")
     run["executor"] = scheduler or workers
-    predicted = predict(device, pulses=run["pulses"], model=run["model"], qubit=run["qubit"])
-    comparison = None
+    qubit, qubits, measured = run.pop("qubit"), run["qubits"], None
     if hardware is None:
         for name in (name for name, value in reading.items() if value is not None):
             raise click.UsageError(f"--{name.replace('_', '-')} needs --hardware.")
+        run["qubits"] = chosen_qubits(qubit, qubits)
+    else:
+        if lengths or save:
+            raise click.UsageError("--lengths and --save are for a run without --hardware.")
+        measured = _read(hardware, reading)
+        run["qubits"] = qubits_for(measured, qubit, qubits)
+    predicted = predict(device, **{name: run[name] for name in _OF_PREDICT})
+    comparison = None
+    if measured is None:
         if predicted < RESOLUTION:
             raise InputError("This device's pulses have no error. Give it a noise spectrum.")
         if save is not None:
             check_folder(save)
-        data = simulate(device, lengths or sweep.suitable_lengths(predicted), **run)
+        suitable = sweep.suitable_lengths(predicted, len(run["qubits"]))
+        data = simulate(device, lengths or suitable, **run)
         if save is not None:
             write(data, save)
         fits = {"simulated": fit(data, asymptote=asymptote)}
     else:
-        if lengths or save:
-            raise click.UsageError("--lengths and --save are for a run without --hardware.")
-        comparison = compare(device, _read(hardware, reading), asymptote=asymptote, **run)
-        fits = _labelled(comparison) | {MEASURED: comparison.measured}
+        comparison = compare(device, measured, asymptote=asymptote, **run)
+        fits = labelled(comparison)
     run["interleaved"] = None
     points = list(sweep.sweep_rabi(device, sweep_rabi or (), lengths, **run))
 
@@ -160,16 +185,9 @@ def _read(path: str, flags: dict[str, Any]) -> "Data":
         pulses_per_clifford=flags["pulses_per_clifford"],
     ).select(qubit=flags["hardware_qubit"])
     if data.qubits is not None and (count := len(set(data.qubits))) > 1:
-        click.echo(f"Pooling {count} qubits of {path}; --hardware-qubit picks one.", err=True)
+        what = "qubits" if data.num_qubits == 1 else "pairs"
+        click.echo(f"Pooling {count} {what} of {path}; --hardware-qubit picks one.", err=True)
     return data
-
-
-def _labelled(comparison: "Comparison") -> dict[str, "Fit"]:
-    """The simulated fits, each once."""
-    fits = {"simulated": comparison.simulated}
-    if comparison.spectra != comparison.simulated:
-        fits["spectra alone"] = comparison.spectra
-    return {label: result for label, result in fits.items() if result is not None}
 
 
 def _echo(

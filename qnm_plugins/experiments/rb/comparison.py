@@ -1,6 +1,7 @@
 """`compare`: how much of a measured RB error a device's spectra explain."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,14 +12,15 @@ from qnm_plugins.experiments.rb.channels import predict
 from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.fitting import Fit, Interval, difference_interval, estimate_of, fit
 from qnm_plugins.experiments.rb.simulation import simulate
+from qnm_plugins.experiments.rb.spelling import chosen_qubits
 from qnm_plugins.support import checks
-from qnm_plugins.support.errors import warn_accuracy
+from qnm_plugins.support.errors import InputError, warn_accuracy
 from qnm_plugins.support.seeds import Seed, root_seed
 
 # An error per Clifford below this is lost in the rounding of the survival.
 RESOLUTION = 1e-14
 
-_NO_BACKGROUND = {"t1": None, "one_qubit_error": 0.0}
+_NO_BACKGROUND = {"t1": None, "one_qubit_error": 0.0, "two_qubit_error": 0.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +31,7 @@ class Comparison:
         measured: The fit to the hardware's data.
         spectra: The fit to a simulation with the device's spectra alone; `None` if they cause
             no error.
-        simulated: The same with its `t1` and `one_qubit_error` too.
+        simulated: The same with its `t1`, `one_qubit_error` and `two_qubit_error` too.
     """
 
     measured: Fit
@@ -62,6 +64,7 @@ def compare(
     asymptote: float | Literal["auto", "free"] = "auto",
     qubit: int = 0,
     seed: Seed = None,
+    qubits: tuple[int, ...] | None = None,
     **options: Any,
 ) -> Comparison:
     """Fits measured data, and simulates the device at the lengths of its reference sequences.
@@ -72,21 +75,30 @@ def compare(
         asymptote: For the fit to the hardware's data, as in `fit`.
         qubit: The device's qubit to simulate.
         seed: Of the simulation.
+        qubits: The device's pair to simulate, for two-qubit data. By default it is (0, 1).
         **options: For `simulate`, such as `sequences`, `pulses` and `executor`. Here `shot_noise`
             is off by default, as it would only blur the prediction.
+
+    Returns:
+        The fits to the hardware and to the simulations, and the share that the spectra explain.
     """
     checks.instance("hardware", hardware, Data, "RB data, such as qnm.rb.read returns")
-    whole = isolated(device, qubit)
+    engine_of(device)
+    on = qubits_for(hardware, qubit, qubits)
     lengths = np.unique(hardware.select(interleaved=False).lengths).tolist()
     measured = fit(hardware, asymptote=asymptote)
-    options = {"shot_noise": False, "seed": root_seed(seed), **options}
+    options = {"shot_noise": False, "seed": root_seed(seed), "qubits": on, **options}
+    gates = {
+        name: options[name] for name in ("pulses", "qubits", "two_qubit_gate") if name in options
+    }
 
     def run(model: Device) -> Fit | None:
-        if predict(model, pulses=options.get("pulses", "xy")) < RESOLUTION:
+        if predict(model, **gates) < RESOLUTION:
             return None
         return fit(simulate(model, lengths, **options))
 
-    spectra_only = whole.replace(**_NO_BACKGROUND)
+    whole = changed(device, on)
+    spectra_only = changed(device, on, **_NO_BACKGROUND)
     spectra = run(spectra_only)
     simulated = spectra if spectra_only == whole else run(whole)
     theirs, ours = hardware.pulses_per_clifford, simulated and simulated.pulses_per_clifford
@@ -99,7 +111,32 @@ def compare(
     return Comparison(measured=measured, spectra=spectra, simulated=simulated)
 
 
-def isolated(device: Device, qubit: int) -> Device:
-    """A device on which every qubit is like this one, so that `Device.replace` reaches it."""
-    settings = engine_of(device).qubit(checks.whole("qubit", qubit))
-    return device.replace(qubits={}, **vars(settings))
+def qubits_for(hardware: Data, qubit: int, qubits: tuple[int, ...] | None) -> tuple[int, ...]:
+    """The device's qubits that stand for those of measured data."""
+    if hardware.num_qubits == 2 and qubits is None and qubit == 0:
+        return 0, 1
+    on = chosen_qubits(qubit, qubits)
+    if len(on) < hardware.num_qubits:
+        raise InputError(
+            "The measured data are of two-qubit RB. Name the device's pair with qubits=(0, 1) "
+            "(--qubits 0,1)."
+        )
+    if len(on) > hardware.num_qubits:
+        raise InputError(
+            "The measured data are of single-qubit RB, but a pair is named. Leave it out or, if "
+            "the table is of a pair, read it with num_qubits=2."
+        )
+    return on
+
+
+def changed(device: Device, qubits: tuple[int, ...], **changes: Any) -> Device:
+    """`Device.replace` for these qubits, with changes that their own settings do not override."""
+
+    def kept(own: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in own.items() if name not in changes}
+
+    return device.replace(
+        qubits={qubit: kept(own) for qubit, own in device.qubits.items() if qubit in qubits},
+        pairs={pair: kept(own) for pair, own in device.pairs.items() if {*pair} == {*qubits}},
+        **changes,
+    )

@@ -19,7 +19,7 @@ LARGEST = 10**15
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Data:
-    """The outcome of single-qubit RB, with one entry for each random sequence that was run.
+    """The outcome of RB on one qubit or two, with one entry for each random sequence that was run.
 
     Any list or array will do as an argument, and is kept as a read-only array. One value given
     for `shots`, `qubits` or `interleaved` stands for every entry.
@@ -28,11 +28,18 @@ class Data:
         lengths: The number of random Cliffords, without the last one, which inverts them.
         survival: The fraction of shots that ended in the expected state.
         shots: How many shots each fraction rests on; `None` if unknown or free of shot noise.
-        qubits: The qubit's label, as text; `None` if there are no labels.
+        qubits: The label of the qubit or pair, as text; `None` if there are no labels.
         interleaved: Whether a fixed gate followed each random Clifford.
         pulses_per_clifford: The average that turns an error per Clifford into one per pulse.
-        asymptote: The survival of a fully mixed state, ½·(1 − P(1|0) + P(0|1)).
+        asymptote: The survival of a fully mixed state, ½·(1 − P(1|0) + P(0|1)) for each qubit,
+            multiplied. By default it is ½ on one qubit and ¼ on two.
         synthetic: Whether the data come from a simulation.
+        num_qubits: 1, or 2 if the Cliffords are those of a pair.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> qnm.rb.Data([1, 10, 100], [0.99, 0.9, 0.45], shots=1000, num_qubits=2).asymptote
+        0.25
     """
 
     lengths: NDArray[np.int64]
@@ -43,6 +50,7 @@ class Data:
     pulses_per_clifford: float | None
     asymptote: float
     synthetic: bool
+    num_qubits: int
 
     def __init__(
         self,
@@ -53,9 +61,12 @@ class Data:
         qubits: ArrayLike | None = None,
         interleaved: ArrayLike = False,
         pulses_per_clifford: float | None = None,
-        asymptote: float = 0.5,
+        asymptote: float | None = None,
         synthetic: bool = False,
+        num_qubits: int = 1,
     ) -> None:
+        num_qubits = checked_num_qubits(num_qubits)
+        asymptote = 0.5**num_qubits if asymptote is None else asymptote
         fractions = checks.real_array("survival", survival)
         if fractions.ndim != 1 or not fractions.size:
             raise invalid("survival", "a flat list with one fraction a sequence", survival)
@@ -85,16 +96,26 @@ class Data:
             pulses_per_clifford=pulses_per_clifford,
             asymptote=checks.probability("asymptote", asymptote),
             synthetic=checks.instance("synthetic", synthetic, bool, "True or False"),
+            num_qubits=num_qubits,
         )
 
-    def select(self, *, qubit: int | str | None = None, interleaved: bool | None = None) -> "Data":
-        """The entries of one qubit, of one kind of sequence, or both."""
+    def select(
+        self, *, qubit: int | str | tuple[int, int] | None = None, interleaved: bool | None = None
+    ) -> "Data":
+        """A part of the data.
+
+        Args:
+            qubit: A label in `qubits`. A pair's can be given by its numbers, as ``(0, 1)``.
+            interleaved: True for the interleaved sequences, and False for the others.
+
+        Returns:
+            The entries that match all that is given.
+        """
         keep = np.ones(len(self), dtype=bool)
         if qubit is not None:
             if self.qubits is None:
                 raise InputError("These data name no qubits, so none can be chosen. Omit qubit.")
-            checks.one_of("qubit", str(qubit), list(dict.fromkeys(self.qubits.tolist())))
-            keep &= self.qubits == str(qubit)
+            keep &= self.qubits == _label_of(qubit, list(dict.fromkeys(self.qubits.tolist())))
         if interleaved is not None:
             keep &= self.interleaved == checks.instance("interleaved", interleaved, bool, "a bool")
         if not keep.any():
@@ -124,10 +145,27 @@ class Data:
 
     def __repr__(self) -> str:
         lengths = np.unique(self.lengths)
+        kind = "Synthetic " * self.synthetic + "two-qubit " * (self.num_qubits == 2)
         return (
-            f"<{'Synthetic RB' if self.synthetic else 'RB'} data: {len(self)} sequences at "
+            f"<{kind}RB data: {len(self)} sequences at "
             f"{len(lengths)} lengths from {lengths[0]} to {lengths[-1]}>"
         )
+
+
+def checked_num_qubits(num_qubits: object) -> int:
+    checked = checks.whole("num_qubits", num_qubits)
+    if checked not in (1, 2):
+        raise invalid("num_qubits", "1 or 2", num_qubits)
+    return checked
+
+
+def _label_of(qubit: object, labels: list[str]) -> str:
+    """The label that a caller means. A pair matches by its numbers, so "0,1" finds "q0-q1"."""
+    numbers = re.findall(r"[0-9]+", str(qubit))
+    alike = [label for label in labels if re.findall(r"[0-9]+", label) == numbers]
+    if len(numbers) == 2 and len(alike) == 1:
+        return alike[0]
+    return checks.one_of("qubit", str(qubit), labels)
 
 
 def _require(name: str, values: FloatArray, good: NDArray[np.bool_], must_be: str) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from qnm_plugins.experiments.rb.bootstrap import bootstrap, moments
 from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.decay import DecayFit, Design, estimate, first_guess
+from qnm_plugins.experiments.rb.spelling import ENTANGLERS_PER_CLIFFORD
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import FloatArray, invalid
 from qnm_plugins.support.errors import InputError, warn_accuracy
@@ -35,7 +36,7 @@ class Fit:
     """Survival fitted as A·pᵐ + B over the length m.
 
     Attributes:
-        error_per_clifford: (1 − p)/2.
+        error_per_clifford: The average gate error: (1 − p)/2 on one qubit, 3·(1 − p)/4 on two.
         interval: Its bootstrap interval.
         confidence: The share of experiments in which an interval should hold the truth.
         amplitude: A.
@@ -49,6 +50,8 @@ class Fit:
         spread: The standard deviation between sequences at each, with known shot noise taken
             out; `None` where there is one sequence.
         interleaved: The fit to the interleaved sequences, if there are any beside the others.
+        num_qubits: 1 or 2.
+        entanglers_per_clifford: The average number of two-qubit gates; `None` on one qubit.
     """
 
     error_per_clifford: float
@@ -63,11 +66,13 @@ class Fit:
     mean: tuple[float, ...] = field(repr=False)
     spread: tuple[float | None, ...] = field(repr=False)
     interleaved: "Fit | None" = None
+    num_qubits: int = 1
+    entanglers_per_clifford: float | None = None
 
     @property
     def decay(self) -> float:
-        """p."""
-        return 1 - 2 * self.error_per_clifford
+        """The factor p by which each Clifford shrinks the survival's height above B."""
+        return math.exp(-self._rate(self.error_per_clifford))
 
     @property
     def is_exponential(self) -> bool | None:
@@ -77,40 +82,74 @@ class Fit:
     @property
     def error_per_pulse(self) -> float | None:
         """The error of one of `pulses_per_clifford` equal pulses that make up a Clifford."""
-        pulses = self.pulses_per_clifford
-        return None if pulses is None else _error(_rate(self.error_per_clifford) / pulses)
+        return self._error_of_one_in(self.pulses_per_clifford)
 
     @property
     def pulse_interval(self) -> Interval | None:
         """The interval of `error_per_pulse`."""
-        pulses, (low, high) = self.pulses_per_clifford, map(_rate, self.interval)
-        return None if pulses is None else (_error(low / pulses), _error(high / pulses))
+        return self._interval_of_one_in(self.pulses_per_clifford)
+
+    @property
+    def error_per_entangler(self) -> float | None:
+        """The error of one of `entanglers_per_clifford` gates, if those had all of a Clifford's.
+
+        The errors of the single-qubit gates between them are in it. Interleaved RB takes those out.
+        """
+        return self._error_of_one_in(self.entanglers_per_clifford)
+
+    @property
+    def entangler_interval(self) -> Interval | None:
+        """The interval of `error_per_entangler`."""
+        return self._interval_of_one_in(self.entanglers_per_clifford)
 
     @property
     def gate_error(self) -> float | None:
-        """The interleaved gate's error, (1 − p_interleaved/p)/2. It can come out below zero."""
+        """The interleaved gate's error, from p_interleaved/p. It can come out below zero."""
         if self.interleaved is None:
             return None
-        return _error(_rate(self.interleaved.error_per_clifford) - _rate(self.error_per_clifford))
+        both, reference = (self._rate(one.error_per_clifford) for one in (self.interleaved, self))
+        return _error(both - reference, self.num_qubits)
 
     @property
     def gate_interval(self) -> Interval | None:
         """The interval of `gate_error`. It is statistical: coherent errors can bias the method."""
         if self.interleaved is None:
             return None
-        rates = ([_rate(e) for e in estimate_of(one)] for one in (self.interleaved, self))
+        rates = ([self._rate(e) for e in estimate_of(one)] for one in (self.interleaved, self))
         low, high = difference_interval(*rates)
-        return _error(low), _error(high)
+        return _error(low, self.num_qubits), _error(high, self.num_qubits)
 
     def curve(self, lengths: ArrayLike) -> FloatArray:
-        """The fitted survival at any lengths."""
-        exponents = _rate(self.error_per_clifford) * checks.real_array("lengths", lengths)
+        """The fitted decay.
+
+        Args:
+            lengths: Any numbers of Cliffords.
+
+        Returns:
+            The survival at each.
+        """
+        exponents = self._rate(self.error_per_clifford) * checks.real_array("lengths", lengths)
         return self.asymptote + self.amplitude * np.exp(-exponents)
+
+    def _rate(self, error: float) -> float:
+        """−ln p, for an average gate error."""
+        return -math.log1p(-error / (1 - 0.5**self.num_qubits))
+
+    def _error_of_one_in(self, count: float | None) -> float | None:
+        rate = self._rate(self.error_per_clifford)
+        return None if count is None else _error(rate / count, self.num_qubits)
+
+    def _interval_of_one_in(self, count: float | None) -> Interval | None:
+        if count is None:
+            return None
+        low, high = (_error(self._rate(end) / count, self.num_qubits) for end in self.interval)
+        return low, high
 
     def __str__(self) -> str:
         rows = [
             ("error per Clifford", self.error_per_clifford, self.interval),
             ("error per pulse", self.error_per_pulse, self.pulse_interval),
+            ("error per entangler", self.error_per_entangler, self.entangler_interval),
             ("interleaved gate", self.gate_error, self.gate_interval),
         ]
         lines = [
@@ -137,6 +176,7 @@ def fit(
     confidence: float = 0.95,
     resamples: int = 2000,
     seed: Seed = 0,
+    entanglers_per_clifford: float | None = None,
 ) -> Fit:
     """Fits A·pᵐ + B to RB data. Several qubits are pooled; `Data.select` picks one.
 
@@ -150,12 +190,24 @@ def fit(
         confidence: Of the intervals.
         resamples: The size of the bootstrap.
         seed: Of the bootstrap. It is fixed by default, so the same data give the same interval.
+        entanglers_per_clifford: For the error per entangler of two-qubit data. By default it is
+            1.5, as when each Clifford takes the fewest two-qubit gates.
+
+    Returns:
+        The error per Clifford with its interval, the curve, and any interleaved gate's error.
 
     Raises:
         InputError: If there are too few lengths, or the data show no decay to measure.
 
     Warns:
         AccuracyWarning: If the decay is not exponential, or there is one value a length.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> device = qnm.Device(rabi_hz=50e3, one_qubit_error=1e-3)
+        >>> data = qnm.rb.simulate(device, [1, 50, 200], 30, 1000, "gate", seed=1)
+        >>> print(f"{qnm.rb.fit(data, resamples=200).error_per_pulse:.1e}")
+        1.0e-03
     """
     checks.instance("data", data, Data, "RB data, from qnm.rb.simulate, read or Data")
     asymptote = checked_asymptote(asymptote)
@@ -164,17 +216,30 @@ def fit(
     resamples = checks.whole("resamples", resamples, least=max(200, round(10 / (1 - confidence))))
     if pulses_per_clifford is not None:
         data = replace(data, pulses_per_clifford=pulses_per_clifford)
+    if data.num_qubits == 2:
+        if entanglers_per_clifford is None:
+            entanglers_per_clifford = ENTANGLERS_PER_CLIFFORD
+        entanglers_per_clifford = checks.positive(
+            "entanglers_per_clifford", entanglers_per_clifford
+        )
+    elif entanglers_per_clifford is not None:
+        raise InputError(
+            "entanglers_per_clifford is for two-qubit RB, and these data are of one qubit. If they "
+            "are of a pair, read them with num_qubits=2."
+        )
     root = root_seed(seed)
 
     def fit_kind(interleaved: bool) -> Fit:
         rng = np.random.default_rng(child_seed(root, interleaved))
         return _fit(data.select(interleaved=interleaved), asymptote, confidence, resamples, rng)
 
-    if not data.interleaved.any():
-        return fit_kind(False)
     if data.interleaved.all():
         return fit_kind(True)
-    return replace(fit_kind(False), interleaved=fit_kind(True))
+    return replace(
+        fit_kind(False),
+        interleaved=fit_kind(True) if data.interleaved.any() else None,
+        entanglers_per_clifford=entanglers_per_clifford,
+    )
 
 
 def checked_asymptote(asymptote: Any) -> Any:
@@ -196,12 +261,9 @@ def difference_interval(first: list[float], second: list[float]) -> Interval:
     return a - b - math.hypot(a - low_a, high_b - b), a - b + math.hypot(high_a - a, b - low_b)
 
 
-def _rate(error: float) -> float:
-    return -math.log1p(-2 * error)
-
-
-def _error(rate: float) -> float:
-    return -math.expm1(-rate) / 2
+def _error(rate: float, num_qubits: int) -> float:
+    """The average gate error, for −ln p."""
+    return -math.expm1(-rate) * (1 - 0.5**num_qubits)
 
 
 def _fit(
@@ -243,16 +305,18 @@ def _fit(
         elif asymptote == "free":
             raise NoDecayError(
                 f"The {kind}data do not determine the asymptote. Hold it at a number, such as "
-                "0.5, or add sequences long enough to reach it."
+                f"{data.asymptote:.3g}, or add sequences long enough to reach it."
             )
     _require_signal(design, means[0], fitted, kind)
     low, high, decays, p_value = bootstrap(design, groups, fitted, confidence, resamples, rng)
     if not decays:
         raise _no_decay(design, means[0], kind, _GO_LONGER)
     exponent, height, level = fitted.parameters[0].tolist()
+    rates = low / design.span, exponent / design.span, min(high / design.span, 30.0)
+    low, error, high = (_error(rate, data.num_qubits) for rate in rates)
     result = Fit(
-        error_per_clifford=_error(exponent / design.span),
-        interval=(_error(low / design.span), _error(min(high / design.span, 30.0))),
+        error_per_clifford=error,
+        interval=(low, high),
         confidence=confidence,
         amplitude=height * math.exp(exponent * lengths[0] / design.span),
         asymptote=level,
@@ -262,6 +326,7 @@ def _fit(
         lengths=tuple(lengths.tolist()),
         mean=tuple(means[0].tolist()),
         spread=tuple(_spread(data, row) for row in rows),
+        num_qubits=data.num_qubits,
     )
     _warn(result, design, kind)
     return result

@@ -1,24 +1,31 @@
-"""How Cliffords are spelled in gates, and how a device plays those."""
+"""The gates that RB sequences are made of, as every adapter reads them."""
 
 import math
 from functools import cache
 
-from qnm_plugins.channels.control import Control, ideal_unitary, idle, pulse, turn
+import numpy as np
+
+from qnm_plugins.channels.control import duration_of, ideal_unitary, pulse, turn
+from qnm_plugins.channels.paulis import PAULIS
+from qnm_plugins.circuits.program import Wait
 from qnm_plugins.device.engine import Engine
-from qnm_plugins.device.gates import Gate, canonical_name, rotation, unitary, z_rotation
+from qnm_plugins.device.gates import Gate, canonical_name, coupling, rotation, unitary, z_rotation
 from qnm_plugins.device.one_qubit import one_qubit_steps
 from qnm_plugins.device.steps import Idle, Pulse
-from qnm_plugins.experiments.rb.cliffords import group, number_of
-from qnm_plugins.support.checks import ComplexArray, invalid, one_of
-
-Operation = Gate | Idle
-Word = tuple[Operation, ...]
-
-PULSE_SETS = ("xy", "device")
+from qnm_plugins.device.two_qubit import coupling_unitary
+from qnm_plugins.experiments.rb.cliffords import group
+from qnm_plugins.support.checks import ComplexArray, invalid
+from qnm_plugins.support.errors import InputError
 
 _QUARTER = math.pi / 2
-# The Cliffords that have a name in every framework, as the adapters read them.
-NAMED = {
+_I, _X, _Y, _Z = PAULIS
+
+
+def _controlled(pauli: ComplexArray, name: str) -> Gate:
+    return unitary((np.kron(_I + _Z, _I) + np.kron(_I - _Z, pauli)) / 2, name)
+
+
+ONE_QUBIT = {
     "id": z_rotation(0.0, "id"),
     "x": rotation(math.pi, 0.0, "x"),
     "y": rotation(math.pi, _QUARTER, "y"),
@@ -31,59 +38,76 @@ NAMED = {
     "sqrt_y": rotation(_QUARTER, _QUARTER, "ry"),
     "sqrt_y_dag": rotation(-_QUARTER, _QUARTER, "ry"),
 }
-# In the order of `cliffords.PHASES`.
-_QUARTER_TURNS = ("sx", "sqrt_y", "sxdg", "sqrt_y_dag")
+# With single-qubit gates, each of these makes up every two-qubit Clifford.
+ENTANGLING = {
+    "cz": _controlled(_Z, "cz"),
+    "cx": _controlled(_X, "cx"),
+    "cy": _controlled(_Y, "cy"),
+    "ecr": unitary((np.kron(_X, _I) - np.kron(_Y, _X)) * 0.5**0.5, "ecr"),
+    "iswap": coupling("xy", -_QUARTER, "iswap"),
+    "sqrt_xx": coupling("xx", _QUARTER, "rxx"),
+    "sqrt_zz": coupling("zz", _QUARTER, "rzz"),
+}
+TWO_QUBIT = ENTANGLING | {"swap": unitary(np.eye(4)[[0, 2, 1, 3]], "swap")}
 
 
-def checked_interleaved(interleaved: object) -> str | Idle | None:
-    """A caller's ``interleaved=``, with a name reduced to its key in `NAMED`."""
+def checked_name(argument: str, name: object, known: dict[str, Gate], others: str = "") -> str:
+    """The key in `known` of a gate's name in Qiskit or Stim."""
+    if isinstance(name, str):
+        for key in (name.lower(), canonical_name(name)):
+            # The inverse of iSWAP shares its canonical name, but is another Clifford.
+            if key in known and name.lower() != "iswap_dag":
+                return key
+    raise invalid(argument, f"{others}one of {', '.join(map(repr, known))}", name)
+
+
+def checked_interleaved(interleaved: object, num_qubits: int) -> str | Idle | None:
+    """A caller's ``interleaved=``, with a name reduced to its key in the tables above."""
     if interleaved is None or isinstance(interleaved, Idle):
         return interleaved
-    if isinstance(interleaved, str):
-        for name in (interleaved.lower(), canonical_name(interleaved)):
-            if name in NAMED:
-                return name
-    raise invalid("interleaved", f"an Idle or one of {', '.join(map(repr, NAMED))}", interleaved)
+    if num_qubits == 1:
+        return checked_name("interleaved", interleaved, ONE_QUBIT, "an Idle or ")
+    return checked_name("interleaved, on two qubits,", interleaved, TWO_QUBIT, "an Idle or ")
 
 
-def operation_of(interleaved: str | Idle) -> Operation:
-    return NAMED[interleaved] if isinstance(interleaved, str) else interleaved
+def action_of(interleaved: str | Idle) -> Gate | Wait:
+    if isinstance(interleaved, Idle):
+        return Wait(interleaved.duration)
+    return (ONE_QUBIT | TWO_QUBIT)[interleaved]
+
+
+def native_gate(engine: Engine, pair: tuple[int, ...]) -> str:
+    """Of the entangling gates that `gate_times` names, or else of all, the pair's quickest."""
+    timed = [key for key, gate in ENTANGLING.items() if gate.name in engine.pair(*pair).gate_times]
+    durations, refusals = {}, []
+    for key in timed or ENTANGLING:
+        try:
+            # Rounded, so that equally quick gates keep their order.
+            durations[key] = float(f"{duration_of(engine.compile(ENTANGLING[key], pair)):.9g}")
+        except InputError as refusal:
+            refusals.append(refusal)
+    if not durations:
+        raise refusals[0]
+    return min(durations, key=durations.__getitem__)
 
 
 def matrix_of(gate: Gate) -> ComplexArray:
     if gate.kind == "unitary":
         return gate.matrix
+    if gate.num_qubits == 2:
+        return coupling_unitary(gate.kind, gate.angle)
     segment = turn(gate.angle) if gate.kind == "z" else pulse(gate.angle, gate.phase, 1.0)
     return ideal_unitary((segment,), 1)
 
 
 @cache
-def clifford_of(operation: Operation) -> int:
-    """The number of the Clifford that an operation of a sequence is."""
-    return 0 if isinstance(operation, Idle) else number_of(matrix_of(operation))
+def clifford_of(action: Gate | Wait) -> int:
+    """The number of a gate in the Clifford group of its qubits. A wait is the identity."""
+    return 0 if isinstance(action, Wait) else group(action.num_qubits).number_of(matrix_of(action))
 
 
-def words(pulses: str) -> tuple[Word, ...]:
-    """The gates of each Clifford in a pulse set."""
-    return _words(one_of("pulses", pulses, PULSE_SETS))
-
-
-@cache
-def _words(pulses: str) -> tuple[Word, ...]:
-    if pulses == "xy":
-        return tuple(tuple(NAMED[_QUARTER_TURNS[k]] for k in word) for word in group().words)
-    named = {clifford_of(gate): gate for gate in NAMED.values()}
-    return tuple((named.get(k) or unitary(u, "u"),) for k, u in enumerate(group().unitaries))
-
-
-def count_pulses(operation: Operation, style: str) -> int:
+def count_pulses(gate: Gate, style: str) -> int:
     """The rotations that it takes, for a device's `single_qubit_gates`. A composite is one."""
-    if isinstance(operation, Idle) or operation.kind != "unitary":
-        return int(not isinstance(operation, Idle) and operation.kind == "rotation")
-    return sum(isinstance(step, Pulse) for step in one_qubit_steps(operation.matrix, style))
-
-
-def control_of(engine: Engine, operation: Operation, qubit: int) -> Control:
-    if isinstance(operation, Idle):
-        return (idle(operation.duration),)
-    return engine.compile(operation, (qubit,))
+    if gate.kind != "unitary":
+        return int(gate.kind == "rotation")
+    return sum(isinstance(step, Pulse) for step in one_qubit_steps(gate.matrix, style))

@@ -1,29 +1,23 @@
-"""Random RB sequences, and their circuits in Qiskit, Cirq and Stim."""
+"""Random RB sequences, and the programs that play them."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from qnm_plugins.device.one_qubit import euler_angles
+from qnm_plugins.circuits.program import Barrier, Node, Operation
 from qnm_plugins.device.steps import Idle
 from qnm_plugins.experiments.rb import gates
-from qnm_plugins.experiments.rb.cliffords import ORDER, Indices, group, number_of, product
-from qnm_plugins.experiments.rb.gates import Operation
+from qnm_plugins.experiments.rb.cliffords import Cliffords, group
+from qnm_plugins.experiments.rb.spelling import GateSet, Layer, layers_of
 from qnm_plugins.support import checks
 from qnm_plugins.support.errors import InputError
-from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+from qnm_plugins.support.seeds import child_seed
 
-if TYPE_CHECKING:
-    import cirq
-    import qiskit
-    import stim
-
-# The most Cliffords in one experiment; each takes a byte.
+# The most Cliffords in one experiment; each takes a byte for each qubit.
 _MOST_CLIFFORDS = 2_000_000_000
+_BARRIER = Barrier()
 
 
 class Family(NamedTuple):
@@ -35,7 +29,7 @@ class Family(NamedTuple):
         seed: For whatever is random about running them.
     """
 
-    rows: Indices
+    rows: Cliffords
     interleaved: str | Idle | None
     seed: np.random.SeedSequence
 
@@ -45,7 +39,11 @@ class Family(NamedTuple):
 
 
 def draw(
-    lengths: Iterable[int], sequences: int, interleaved: object, root: np.random.SeedSequence
+    lengths: Iterable[int],
+    sequences: int,
+    interleaved: object,
+    num_qubits: int,
+    root: np.random.SeedSequence,
 ) -> list[Family]:
     """The reference families in the order of `lengths`, then any interleaved ones.
 
@@ -62,152 +60,49 @@ def draw(
             f"{sequences:,} sequences at lengths up to {max(checked):,} are too many Cliffords to "
             "hold. Use fewer or shorter sequences."
         )
-    gate = gates.checked_interleaved(interleaved)
+    gate, cliffords = gates.checked_interleaved(interleaved, num_qubits), group(num_qubits)
     kinds = [None] if gate is None else [None, gate]
+    dtype = np.min_scalar_type(cliffords.order)
     families = []
     for index, kind in enumerate(kinds):
-        after = 0 if kind is None else gates.clifford_of(gates.operation_of(kind))
+        after = 0 if kind is None else gates.clifford_of(gates.action_of(kind))
         for length in checked:
             rng = np.random.default_rng(child_seed(root, index, length, 0))
-            rows = rng.integers(ORDER, size=(sequences, length), dtype=np.uint8)
-            total = product(group().products[rows, after] if after else rows)
-            rows = np.column_stack([rows, group().inverses[total]])
-            families.append(Family(rows, kind, child_seed(root, index, length, 1)))
+            rows = rng.integers(cliffords.order, size=(sequences, length), dtype=dtype)
+            totals = [
+                cliffords.product(cliffords.then(part, after) if after else part)
+                # In parts, as composing takes far more memory than the rows do.
+                for part in np.array_split(rows, min(sequences, 1 + (rows.size >> 20)))
+            ]
+            last = cliffords.inverses[np.concatenate(totals)].astype(dtype)
+            seed = child_seed(root, index, length, 1)
+            families.append(Family(np.column_stack([rows, last]), kind, seed))
     return families
 
 
-@dataclass(frozen=True)
-class RandomSequence:
-    """One RB sequence, from `random_sequences`. Without noise its circuits always measure 0.
-
-    Each circuit resets the qubit, plays the gates and measures. The reset is what brings in a
-    device's `reset_error`; ``reset=False`` leaves it out, which some simulators run faster.
-
-    Attributes:
-        pulses: The pulse set, "xy" or "device".
-        interleaved: What follows each random Clifford, or `None` in a reference sequence.
-    """
-
-    _cliffords: bytes = field(repr=False)
-    pulses: str
-    interleaved: str | Idle | None
-
-    @property
-    def length(self) -> int:
-        """The number of random Cliffords."""
-        return len(self._cliffords) - 1
-
-    def to_qiskit(
-        self, qubit: int = 0, *, reset: bool = True, barriers: bool = True
-    ) -> "qiskit.QuantumCircuit":
-        """A circuit with one classical bit. The barriers keep ``transpile`` from merging gates."""
-        from qiskit import QuantumCircuit
-        from qiskit.circuit import Barrier
-
-        circuit = QuantumCircuit(checks.whole("qubit", qubit) + 1, 1)
-        # The metadata of qiskit-experiments, so that `read` takes the results.
-        kind = self.interleaved is not None
-        circuit.metadata = {"xval": self.length, "group": "Clifford", "interleaved": kind}
-        targets, barrier = circuit.qubits[-1:], Barrier(1)
-        if reset:
-            circuit.reset(targets)
-        for instruction in self._translated(_qiskit_instruction):
-            circuit.append(instruction, targets, copy=False)
-            if barriers:
-                circuit.append(barrier, targets, copy=False)
-        circuit.measure(targets, 0)
-        return circuit
-
-    def to_cirq(self, qubit: int = 0, *, reset: bool = True) -> "cirq.Circuit":
-        """A circuit on ``cirq.LineQubit(qubit)``, with the measurement key "m"."""
-        import cirq
-
-        target = cirq.LineQubit(checks.whole("qubit", qubit))
-        moments = self._translated(lambda operation: cirq.Moment(_cirq_gate(operation)(target)))
-        start = [cirq.Moment(cirq.reset(target))] if reset else []
-        return cirq.Circuit.from_moments(*start, *moments, cirq.measure(target, key="m"))
-
-    def to_stim(self, qubit: int = 0, *, reset: bool = True) -> "stim.Circuit":
-        """A circuit with one gate a ``TICK``, whose one detector fires if the sequence fails."""
-        import stim
-
-        target = checks.whole("qubit", qubit)
-        names = [*(["R"] if reset else []), *self._translated(_stim_name), "M"]
-        layers = "\nTICK\n".join(f"{name} {target}" for name in names)
-        return stim.Circuit(f"{layers}\nDETECTOR rec[-1]")
-
-    def _translated(self, translate: Callable[[Operation], Any]) -> Iterator[Any]:
-        words = gates.words(self.pulses)
-        return map(cache(translate), operations(self._cliffords, words, self.interleaved))
-
-
-def random_sequences(
-    lengths: Iterable[int],
-    sequences: int = 100,
-    *,
-    pulses: str = "xy",
-    interleaved: str | Idle | None = None,
-    seed: Seed = None,
-) -> list[RandomSequence]:
-    """The sequences that `simulate` runs for the same arguments, in the order of its entries."""
-    gates.words(pulses)
-    return [
-        RandomSequence(row.tobytes(), pulses, family.interleaved)
-        for family in draw(lengths, sequences, interleaved, root_seed(seed))
-        for row in family.rows
-    ]
-
-
-def operations(
-    cliffords: bytes, words: tuple[gates.Word, ...], interleaved: str | Idle | None
-) -> Iterator[Operation]:
-    """The gates and idles of a sequence, in order."""
-    after = () if interleaved is None else (gates.operation_of(interleaved),)
+def sequence_layers(
+    spelling: GateSet, cliffords: Sequence[int], interleaved: str | Idle | None
+) -> Iterator[Layer]:
+    """The gates and waits of a sequence, in order."""
+    after = () if interleaved is None else (interleaved_layer(spelling, interleaved),)
     for clifford in cliffords[:-1]:
-        yield from words[clifford]
+        yield from layers_of(spelling, clifford)
         yield from after
-    yield from words[cliffords[-1]]
+    yield from layers_of(spelling, cliffords[-1])
 
 
-def _qiskit_instruction(operation: Operation) -> Any:
-    from qiskit.circuit import Delay, library
-
-    if isinstance(operation, Idle):
-        return Delay(operation.duration, "s")
-    if operation.name == "ry":
-        return library.RYGate(operation.angle)
-    if operation.name == "u":
-        angle, phase, turn = euler_angles(operation.matrix)
-        return library.UGate(angle, turn + phase - math.pi / 2, math.pi / 2 - phase)
-    return library.get_standard_gate_name_mapping()[operation.name]
+def interleaved_layer(spelling: GateSet, interleaved: str | Idle) -> Layer:
+    action = gates.action_of(interleaved)
+    if isinstance(interleaved, Idle):
+        return tuple((action, (qubit,)) for qubit in spelling.qubits)
+    return ((action, spelling.qubits),)
 
 
-def _cirq_gate(operation: Operation) -> Any:
-    import cirq
-
-    if isinstance(operation, Idle):
-        return cirq.WaitGate(cirq.Duration(picos=operation.duration * 1e12))
-    if operation.name == "u":
-        angle, phase, turn = (x / math.pi for x in euler_angles(operation.matrix))
-        return cirq.PhasedXZGate(x_exponent=angle, z_exponent=turn, axis_phase_exponent=phase)
-    if operation.name in ("id", "h"):
-        return cirq.I if operation.name == "id" else cirq.H
-    axis = cirq.Z if operation.kind == "z" else cirq.Y if operation.phase else cirq.X
-    return axis ** (operation.angle / math.pi)
-
-
-def _stim_name(operation: Operation) -> str:
-    if isinstance(operation, Idle):
-        return f"I[wait={operation.duration!r}s]"
-    return _stim_names()[gates.clifford_of(operation)]
-
-
-@cache
-def _stim_names() -> dict[int, str]:
-    import stim
-
-    return {
-        number_of(data.unitary_matrix.astype(complex)): name
-        for name, data in stim.gate_data().items()
-        if data.is_unitary and data.is_single_qubit_gate
-    }
+def program_of(spelling: GateSet, layers: Iterable[Layer]) -> list[Node]:
+    """The layers as a program, in which the qubits of a pair wait for each other after each."""
+    end = (_BARRIER,) * (len(spelling.qubits) - 1)
+    program: list[Node] = []
+    for layer in layers:
+        program += itertools.starmap(Operation, layer)
+        program += end
+    return program

@@ -1,57 +1,79 @@
 """`simulate`: RB on a device."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qnm_plugins.circuits.placement import MEMORIES
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.device.engine import Engine
 from qnm_plugins.device.steps import Idle
 from qnm_plugins.experiments.executors import ExecutorLike, open_pool
-from qnm_plugins.experiments.rb import gates
-from qnm_plugins.experiments.rb.channels import Product, Tables, multiply_rows
-from qnm_plugins.experiments.rb.cliffords import ORDER
+from qnm_plugins.experiments.rb.channels import ChannelPlayer, Product, Tables, multiply_rows
 from qnm_plugins.experiments.rb.data import LARGEST, Data
-from qnm_plugins.experiments.rb.sequences import Family, draw
+from qnm_plugins.experiments.rb.sequences import Family, draw, sequence_layers
+from qnm_plugins.experiments.rb.spelling import Pulses, chosen_qubits, gate_set, pulse_counts
 from qnm_plugins.support import checks
-from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.checks import FloatArray, IntArray
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import Seed, child_seed, root_seed
 
 if TYPE_CHECKING:
-    from qnm_plugins.experiments.rb.shots import Player
+    from qnm_plugins.experiments.rb.shots import ShotPlayer
 
-MEMORIES = ("gate", "shot")
-
-# The Cliffords in a chunk of work, times the shots if each has its own trajectory. Chunks have
-# their own seeds, so changing these numbers changes seeded results.
-_GATE_CHUNK = 1 << 16
+# The Cliffords in a chunk of work: if they are looked up in a table, if each is placed, and times
+# the shots if each has its own trajectory. Chunks have their own seeds, so changing these numbers
+# changes seeded results.
+_TABLE_CHUNK = 1 << 16
+_PLACED_CHUNK = 1 << 12
 _SHOT_CHUNK = 1 << 19
 # What starting a sequence costs with trajectories, counted in the same way.
 _SHOT_OVERHEAD = 1 << 14
 
 # Each sequence's survival, and the shots that it rests on.
-_Outcomes = tuple[FloatArray, NDArray[np.int64]]
+_Outcomes = tuple[FloatArray, IntArray]
+_Job = TypeVar("_Job")
 
 
 class _Readout(NamedTuple):
-    """How a sequence's transfer matrix becomes its measured survival."""
+    """How a sequence begins, and how its final state becomes a measured survival.
 
-    reset_error: float
-    flips: tuple[float, float]
+    Attributes:
+        start: The mean of each Pauli after a reset.
+        effect: What each Pauli's mean adds to the probability of reading only zeros.
+    """
+
+    start: FloatArray
+    effect: FloatArray
     shots: int
     shot_noise: bool
 
-    def probabilities(self, ptms: FloatArray) -> FloatArray:
-        z = ptms[:, 3, 0] + ptms[:, 3, 3] * (1 - 2 * self.reset_error)
-        return np.clip(self.asymptote + z * (1 - sum(self.flips)) / 2, 0, 1)
+    def probabilities(self, states: FloatArray) -> FloatArray:
+        return np.clip(states @ self.effect, 0, 1)
 
-    @property
-    def asymptote(self) -> float:
-        return (1 - self.flips[0] + self.flips[1]) / 2
+    def outcomes(self, ptms: FloatArray, seed: np.random.SeedSequence) -> _Outcomes:
+        """Those of sequences whose shots all have the same transfer matrix."""
+        survival = self.probabilities(ptms @ self.start)
+        if self.shot_noise:
+            survival = np.random.default_rng(seed).binomial(self.shots, survival) / self.shots
+        return survival, np.full(len(survival), self.shots)
+
+
+def _readout(engine: Engine, qubits: tuple[int, ...], shots: int, shot_noise: bool) -> _Readout:
+    start = effect = np.ones(1)
+    for settings in map(engine.qubit, qubits):
+        up, down = settings.readout_flips
+        start = np.outer(start, [1, 0, 0, 1 - 2 * settings.reset_error]).ravel()
+        effect = np.outer(effect, [1 - up + down, 0, 0, 1 - up - down]).ravel() / 2
+    return _Readout(
+        start,
+        effect,
+        checks.whole("shots", shots, least=1),
+        checks.instance("shot_noise", shot_noise, bool, "True or False"),
+    )
 
 
 def simulate(
@@ -59,21 +81,23 @@ def simulate(
     lengths: Iterable[int],
     sequences: int = 100,
     shots: int = 100,
-    memory: str = "shot",
+    memory: Literal["gate", "run", "shot"] = "shot",
     seed: Seed = None,
     *,
-    pulses: str = "xy",
+    pulses: Pulses = "xy",
     interleaved: str | Idle | None = None,
     model: str | None = None,
     qubit: int = 0,
     shot_noise: bool = True,
     repetition_period: float | None = None,
     executor: ExecutorLike | None = None,
+    qubits: tuple[int, ...] | None = None,
+    two_qubit_gate: str | None = None,
 ) -> Data:
-    """Runs single-qubit Clifford RB on a device.
+    """Runs Clifford RB on one qubit of a device, or on a pair.
 
-    The device's `reset_error` is the preparation error. Its `readout_error`, `t1` and
-    `one_qubit_error` apply too.
+    The device's `reset_error` is the preparation error. Its `readout_error`, `t1`,
+    `one_qubit_error` and `two_qubit_error` apply too.
 
     Args:
         device: What to benchmark.
@@ -81,15 +105,17 @@ def simulate(
         sequences: How many sequences are drawn at each length, all independently.
         shots: How often each is run.
         memory: "shot" runs one continuous noise trajectory through each shot. "gate" multiplies
-            one channel a gate, which forgets the noise between gates.
+            one channel a gate, which forgets the noise between gates. "run" has one channel for
+            each run of single-qubit gates, which on one qubit is the whole sequence.
         seed: Fixes the sequences, the noise and the shots.
-        pulses: "xy" spells each Clifford as a shortest word in ±X/2 and ±Y/2, 52/24 pulses on
-            average. "device" gives each to the device as one gate, to compile with virtual Zs.
-        interleaved: A Clifford's name, such as "x", "sx" or "h", or an `Idle`. The data then hold
-            as many sequences again, with it after each random Clifford.
-        model: The channel model for ``memory="gate"``, in place of the device's.
+        pulses: "xy" spells each single-qubit Clifford as a shortest word in ±X/2 and ±Y/2, 52/24
+            pulses on average. "device" gives each to the device as one gate, to compile with
+            virtual Zs.
+        interleaved: A Clifford's name, such as "x" or "h" on one qubit and "cz" on two, or an
+            `Idle`. The data then hold as many sequences again, with it after each random Clifford.
+        model: The channel model for "gate" and "run", in place of the device's.
         qubit: Whose settings to use.
-        shot_noise: If false, survival is the probability itself: exact for ``memory="gate"``, and
+        shot_noise: If false, survival is the probability itself: exact for "gate" and "run", and
             the mean over `shots` trajectories for ``memory="shot"``. The data's `shots` are then
             the number of outcomes that would be as precise, so that `fit` can tell the scatter of
             the trajectories from the spread between sequences.
@@ -97,94 +123,125 @@ def simulate(
             slow noise drifts through them. By default, shots are independent.
         executor: A number of local processes, the address of a Dask scheduler, a
             ``distributed.Client`` or a ``concurrent.futures.Executor``. The result is the same.
+        qubits: A pair, such as ``(0, 1)``, for two-qubit RB. The first is the control.
+        two_qubit_gate: The entangling gate that a pair's Cliffords are spelled in, 1.5 of them on
+            average: "cz", "cx", "cy", "ecr", "iswap", "sqrt_xx" or "sqrt_zz". By default it is the
+            quickest of those that the pair's `gate_times` name, or else of all.
 
     Returns:
         One entry a sequence: length by length as given, and any interleaved ones after the rest.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> device = qnm.Device(rabi_hz=50e3, two_qubit_time=200e-6, two_qubit_error=0.01)
+        >>> qnm.rb.simulate(device, [1, 10, 30], 5, memory="gate", qubits=(0, 1), seed=1)
+        <Synthetic two-qubit RB data: 15 sequences at 3 lengths from 1 to 30>
     """
-    engine, qubit = engine_of(device), checks.whole("qubit", qubit)
-    settings, words = engine.qubit(qubit), gates.words(pulses)
-    readout = _Readout(
-        settings.reset_error,
-        settings.readout_flips,
-        checks.whole("shots", shots, least=1),
-        checks.instance("shot_noise", shot_noise, bool, "True or False"),
-    )
-    families = draw(lengths, sequences, interleaved, root_seed(seed))
-    if checks.one_of("memory", memory, MEMORIES) == "gate":
-        if repetition_period is not None:
-            raise InputError("repetition_period needs memory='shot': channels do not drift.")
-        tables = Tables(device, qubit, pulses, model)
-        work = partial(_run_channels, readout)
-        chunks = list(_chunks(families, lambda m: _GATE_CHUNK // (m + 1)))
-        # The engine stays here: a worker gets plain arrays.
-        jobs: Iterable[Any] = ((tables.product(chunk), chunk.seed) for chunk in chunks)
-    else:
-        from qnm_plugins.experiments.rb.shots import player
+    engine, on = engine_of(device), chosen_qubits(qubit, qubits)
+    spelling = gate_set(on, pulses, two_qubit_gate, engine)
+    readout = _readout(engine, on, shots, shot_noise)
+    families = draw(lengths, sequences, interleaved, len(on), root_seed(seed))
+    if checks.one_of("memory", memory, MEMORIES) == "shot":
+        from qnm_plugins.experiments.rb.shots import ShotPlayer
 
         if model is not None:
-            raise InputError("model needs memory='gate': trajectories use no channel model.")
+            raise InputError(
+                "model needs memory='gate' or 'run': trajectories use no channel model."
+            )
         if repetition_period is not None:
             repetition_period = checks.positive("repetition_period", repetition_period)
-        runner = player(engine, qubit, pulses, families[-1].interleaved, repetition_period)
-        runner.check_period(families)
         # Workers already fill the cores.
-        work = partial(_run_trajectories, runner, readout, None if executor is None else 1)
-        chunks = list(
-            _chunks(families, lambda m: _SHOT_CHUNK // (m * readout.shots + _SHOT_OVERHEAD))
-        )
-        jobs = chunks
-
-    parts = []
-    total = sum(family.rows.size for family in families)
-    with open_pool(executor) as pool, progress_bar(total, "RB", unit="Clifford") as bar:
-        for chunk, outcomes in zip(chunks, pool.map(work, jobs), strict=True):
-            parts.append(outcomes)
-            bar.update(chunk.rows.size)
+        runner = ShotPlayer(device, spelling, repetition_period, None if executor is None else 1)
+        runner.check_period(families)
+        chunks = _chunks(families, lambda m: _SHOT_CHUNK // (m * readout.shots + _SHOT_OVERHEAD))
+        parts = _run(partial(_run_trajectories, runner, readout), chunks, chunks, executor)
+    elif repetition_period is not None:
+        raise InputError("repetition_period needs memory='shot': channels do not drift.")
+    else:
+        player = ChannelPlayer(device, spelling, memory, model)
+        parts = _with_channels(player, readout, families, executor)
 
     survival, rests_on = map(np.concatenate, zip(*parts, strict=True))
     is_sampled = shot_noise or (memory == "shot" and readout.shots > 1)
     counts = [len(family.rows) for family in families]
-    style = settings.single_qubit_gates
+    each = pulse_counts(pulses, engine.qubit(on[0]).single_qubit_gates)
     return Data(
         np.repeat([family.length for family in families], counts),
         survival,
         shots=rests_on if is_sampled else None,
         interleaved=np.repeat([family.interleaved is not None for family in families], counts),
-        pulses_per_clifford=sum(gates.count_pulses(g, style) for w in words for g in w) / ORDER,
-        asymptote=readout.asymptote,
+        pulses_per_clifford=sum(each) / len(each) if len(on) == 1 else None,
+        asymptote=readout.effect[0],
         synthetic=True,
+        num_qubits=len(on),
     )
 
 
-def _chunks(families: list[Family], rows_for: Callable[[int], int]) -> Iterator[Family]:
+def _with_channels(
+    player: ChannelPlayer, readout: _Readout, families: list[Family], executor: ExecutorLike | None
+) -> list[_Outcomes]:
+    if player.memory == "gate" and len(player.spelling.qubits) == 1:
+        tables, chunks = Tables(player), _chunks(families, lambda m: _TABLE_CHUNK // (m + 1))
+        # The device stays here: a worker gets plain arrays.
+        jobs = ((tables.product(chunk), chunk.seed) for chunk in chunks)
+        return _run(partial(_run_table, readout), jobs, chunks, executor)
+    if executor is not None:
+        # A worker's accuracy warnings would be lost, so the longest sequence is placed here too.
+        longest = max(reversed(families), key=lambda family: family.length)
+        _run_placed(player, readout, longest._replace(rows=longest.rows[:1]))
+    chunks = _chunks(families, lambda m: _PLACED_CHUNK // (m + 1))
+    return _run(partial(_run_placed, player, readout), chunks, chunks, executor)
+
+
+def _run(
+    work: Callable[[_Job], _Outcomes],
+    jobs: Iterable[_Job],
+    chunks: list[Family],
+    executor: ExecutorLike | None,
+) -> list[_Outcomes]:
+    """Does the job of each chunk, and shows the progress."""
+    parts, total = [], sum(chunk.rows.size for chunk in chunks)
+    with open_pool(executor) as pool, progress_bar(total, "RB", unit="Clifford") as bar:
+        for chunk, outcomes in zip(chunks, pool.map(work, jobs), strict=True):
+            parts.append(outcomes)
+            bar.update(chunk.rows.size)
+    return parts
+
+
+def _chunks(families: list[Family], rows_for: Callable[[int], int]) -> list[Family]:
     """Each family in parts, of as many rows as `rows_for` gives for its length."""
+    chunks = []
     for family in families:
         size = max(1, rows_for(family.length))
         for first in range(0, len(family.rows), size):
             rows = family.rows[first : first + size]
-            yield Family(rows, family.interleaved, child_seed(family.seed, first))
+            chunks.append(Family(rows, family.interleaved, child_seed(family.seed, first)))
+    return chunks
 
 
-def _run_channels(readout: _Readout, job: tuple[Product, np.random.SeedSequence]) -> _Outcomes:
+def _run_table(readout: _Readout, job: tuple[Product, np.random.SeedSequence]) -> _Outcomes:
     product, seed = job
-    survival = readout.probabilities(multiply_rows(product))
-    if readout.shot_noise:
-        survival = np.random.default_rng(seed).binomial(readout.shots, survival) / readout.shots
-    return survival, np.full(len(survival), readout.shots)
+    return readout.outcomes(multiply_rows(product), seed)
 
 
-def _run_trajectories(
-    runner: "Player", readout: _Readout, threads: int | None, chunk: Family
-) -> _Outcomes:
+def _run_placed(player: ChannelPlayer, readout: _Readout, chunk: Family) -> _Outcomes:
+    ptms = [
+        player.transfer_matrix(sequence_layers(player.spelling, row, chunk.interleaved))
+        for row in chunk.rows.tolist()
+    ]
+    return readout.outcomes(np.array(ptms), chunk.seed)
+
+
+def _run_trajectories(player: "ShotPlayer", readout: _Readout, chunk: Family) -> _Outcomes:
     from qnm_plugins.engines.statevector.averages import RunningMean
 
     rng = np.random.default_rng(chunk.seed)
     survival, shots = np.empty(len(chunk.rows)), np.full(len(chunk.rows), readout.shots)
-    for index, row in enumerate(chunk.rows):
+    for index, row in enumerate(chunk.rows.tolist()):
         seed, running, survived = child_seed(chunk.seed, index), RunningMean(), 0
-        sequence = row.tobytes(), chunk.interleaved
-        for ptms in runner.transfer_matrices(*sequence, readout.shots, seed, threads):
-            chances = readout.probabilities(ptms)
+        layers = sequence_layers(player.spelling, row, chunk.interleaved)
+        for states in player.final_states(layers, readout.start, readout.shots, seed):
+            chances = readout.probabilities(states)
             running.add(chances)
             survived += int(np.count_nonzero(rng.random(len(chances)) < chances))
         survival[index] = survived / readout.shots if readout.shot_noise else running.mean

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qnm_plugins as qnm
-from qnm_plugins.experiments.rb.cliffords import group
+from qnm_plugins.experiments.rb.cliffords import group, shortest_words
 
 SLOW = qnm.Device(dephasing=qnm.OrnsteinUhlenbeck(rms=500, tau_c=1e-3), rabi_hz=50e3)
 LENGTHS = [1, 30, 100, 300]
@@ -20,8 +20,8 @@ def exact(device, lengths=LENGTHS, sequences=30, **options):
 
 
 def test_the_shortest_words_are_all_24_cliffords_in_52_pulses():
-    assert len({ptm.astype(int).tobytes() for ptm in group().ptms}) == 24
-    assert sum(map(len, group().words)) == 52
+    assert len({ptm.astype(int).tobytes() for ptm in group().ptms(range(24))}) == 24
+    assert sum(len(word) for word, _ in shortest_words()) == 52
 
 
 def test_slow_noise_gives_the_reference_failure_and_spread():
@@ -34,7 +34,7 @@ def test_depolarizing_gates_decay_by_the_closed_form():
     # Of the 24 Cliffords, the four about Z are virtual and free of error.
     device = qnm.Device(rabi_hz=50e3, one_qubit_error=1e-3)
     assert qnm.rb.predict(device, pulses="device") == pytest.approx(20 / 24 * 1e-3, rel=1e-9)
-    p = np.mean([(1 - 2e-3) ** len(word) for word in group().words])
+    p = np.mean([(1 - 2e-3) ** len(word) for word, _ in shortest_words()])
     assert qnm.rb.predict(device) == pytest.approx((1 - p) / 2, rel=1e-9)
     fit = qnm.rb.fit(exact(device))
     assert fit.error_per_clifford == pytest.approx((1 - p) / 2, rel=0.01)
@@ -121,7 +121,7 @@ def test_data_and_fits_are_values():
         ({"lengths": [1.5]}, r"lengths\[0\]"),
         ({"lengths": [10**9]}, "too many Cliffords"),
         ({"shots": 0}, "shots"),
-        ({"memory": "run"}, "'gate', 'shot'"),
+        ({"memory": "day"}, "'gate', 'run', 'shot'"),
         ({"pulses": "zz"}, "'xy', 'device'"),
         ({"interleaved": "t"}, "an Idle or one of"),
         ({"model": "best"}, "model"),

@@ -24,7 +24,14 @@ if TYPE_CHECKING:
 JSON_VERSION = 1
 
 _COLUMNS = ("length_column", "survival_column", "failure_column", "shots_column", "qubit_column")
-_OF_HARDWARE = (*_COLUMNS, "sheet", "hardware_shots", "hardware_qubit", "pulses_per_clifford")
+_OF_HARDWARE = (
+    *_COLUMNS,
+    "sheet",
+    "hardware_shots",
+    "hardware_qubit",
+    "hardware_num_qubits",
+    "pulses_per_clifford",
+)
 _OF_PREDICT = ("pulses", "model", "qubits", "two_qubit_gate")
 _DERIVED = (
     "error_per_pulse",
@@ -85,6 +92,7 @@ def _number_or(convert: Callable[[float], Any]) -> Callable[..., Any]:
 )
 @click.option("--hardware", type=click.Path(), help="Measured RB: a table or JSON.")
 @click.option("--hardware-qubit", help="Its qubit or pair to fit. Default: all, pooled.")
+@click.option("--hardware-num-qubits", type=click.IntRange(1, 2), help="2 if it is two-qubit RB.")
 @click.option("--hardware-shots", type=click.IntRange(min=1), help="If its table does not say.")
 @click.option("--length-column", help="By heading or 0-based index, as are the next four.")
 @click.option("--survival-column")
@@ -181,6 +189,7 @@ def _read(path: str, flags: dict[str, Any]) -> "Data":
         path,
         **columns,
         shots=flags["hardware_shots"],
+        num_qubits=flags["hardware_num_qubits"],
         sheet=flags["sheet"],
         pulses_per_clifford=flags["pulses_per_clifford"],
     ).select(qubit=flags["hardware_qubit"])

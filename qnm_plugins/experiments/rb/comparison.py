@@ -124,7 +124,7 @@ def qubits_for(hardware: Data, qubit: int, qubits: tuple[int, ...] | None) -> tu
     if len(on) > hardware.num_qubits:
         raise InputError(
             "The measured data are of single-qubit RB, but a pair is named. Leave it out or, if "
-            "the table is of a pair, read it with num_qubits=2."
+            "the table is of a pair, read it with num_qubits=2 (--hardware-num-qubits 2)."
         )
     return on
 

@@ -2,6 +2,7 @@
 
 The archive has an array for each qubit and length, named by the JSON list ``[qubit, length]``.
 Its one field is ``samples``, the bit of every shot, or ``survival_probs``, one for each sequence.
+A pair's arrays name both its qubits, and their bit is 0 only if both qubits gave 0.
 """
 
 import json
@@ -10,7 +11,7 @@ import re
 import numpy as np
 
 from qnm_plugins.experiments.rb.data import Data
-from qnm_plugins.experiments.rb.qubit_count import ONE_QUBIT_ONLY
+from qnm_plugins.experiments.rb.qubit_count import chosen_count, label_of
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import InputError
@@ -28,7 +29,7 @@ def is_qibocal(content: bytes, source: str) -> bool:
     return bool(names) and all(map(_NAME.fullmatch, names))
 
 
-def read(content: bytes, path: PathLike, shots: int | None) -> Data:
+def read(content: bytes, path: PathLike, shots: int | None, num_qubits: int | None) -> Data:
     """The data in such an archive. `shots` is the caller's number for each sequence, if any."""
     arrays, settings = numpy_arrays(content, str(path)), _settings(path)
     check_size(path, sum(array.size for array in arrays.values()), MAX_CELLS, "cells")
@@ -39,22 +40,24 @@ def read(content: bytes, path: PathLike, shots: int | None) -> Data:
                 raise InputError(f"its settings say {stated} shots, not {shots}. Leave shots= out.")
             shots = stated
         rows = []
+        num_qubits = chosen_count({len(json.loads(name)) - 1 for (name,) in arrays}, num_qubits)
         for (name,), array in arrays.items():
             *qubits, length = json.loads(name)
-            if len(qubits) > 1:
-                raise InputError(f"it holds RB of the qubits {qubits}. {ONE_QUBIT_ONLY}")
+            if len(qubits) != num_qubits:
+                continue
             survival, count = _sequences(name, array, shots)
-            rows += [(length, fraction, count, str(qubits[0])) for fraction in survival.tolist()]
+            rows += [(length, fraction, count, label_of(qubits)) for fraction in survival.tolist()]
         if not rows:
             raise InputError("there are no results in it. Check that the experiment ran.")
         lengths, fractions, counts, labels = zip(*rows, strict=True)
-        pulses = settings.get("npulses_per_clifford")
+        pulses = settings.get("npulses_per_clifford") if num_qubits == 1 else None
         return Data(
             lengths,
             fractions,
             shots=None if None in counts else counts,
             qubits=labels,
             pulses_per_clifford=None if pulses is None else checks.positive("npulses", pulses),
+            num_qubits=num_qubits,
         )
     except InputError as error:
         raise file_error(path, str(error)) from None

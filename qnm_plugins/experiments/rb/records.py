@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from qnm_plugins.experiments.rb.data import Data
-from qnm_plugins.experiments.rb.qubit_count import ONE_QUBIT_ONLY, qubits_in
+from qnm_plugins.experiments.rb.qubit_count import chosen_count, label_of, qubits_in
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import invalid
 from qnm_plugins.support.errors import InputError
@@ -16,43 +16,50 @@ class _Row(NamedTuple):
     survived: int
     shots: int
     qubit: str | None
+    num_qubits: int
     interleaved: bool = False
 
 
-def from_json(document: Any) -> Data:
+def from_json(document: Any, num_qubits: int | None) -> Data:
     if isinstance(document, list):
-        return _data(_circuit_rows(document, {}))
+        return _data(_circuit_rows(document, {}), num_qubits)
     if isinstance(document, dict) and "survival" in document:
-        return _data(_quantinuum_rows(document))
+        return _data(_quantinuum_rows(document), num_qubits)
     raise InputError(
         "it is neither Quantinuum's RB data (with 'shots' and 'survival') nor a list of "
         "qiskit-experiments results. Save the data as a table of length and survival."
     )
 
 
-def from_experiment(source: Any) -> Data:
+def from_experiment(source: Any, num_qubits: int | None) -> Data:
     """From the results of qiskit-experiments or Cirq, without importing either."""
     if hasattr(source, "pauli_error") and hasattr(source, "data"):
-        return Data(*zip(*source.data, strict=True))
+        # Cirq's result is the same for one qubit and for two.
+        return Data(*zip(*source.data, strict=True), num_qubits=num_qubits or 1)
     if isinstance(source, list):
-        return _data(_circuit_rows(source, {}))
+        return _data(_circuit_rows(source, {}), num_qubits)
     if not hasattr(source, "block_for_results"):
         raise InputError(
             "source must be a file name, an ExperimentData of qiskit-experiments or its data(), or "
             f"Cirq's RandomizedBenchMarkResult, but is a {type(source).__name__}. For arrays, use "
             "qnm.rb.Data(lengths, survival)."
         )
-    return _data(_circuit_rows(source.block_for_results().data(), source.metadata))
+    return _data(_circuit_rows(source.block_for_results().data(), source.metadata), num_qubits)
 
 
-def _data(found: Iterator[_Row]) -> Data:
+def _data(found: Iterator[_Row], wanted: int | None) -> Data:
     rows = list(found)
-    if not rows:
-        raise InputError("There are no results in it. Check that the experiment ran.")
-    lengths, survived, shots, qubits, interleaved = zip(*rows, strict=True)
-    survival = [count / total for count, total in zip(survived, shots, strict=True)]
-    labels = None if None in qubits else qubits
-    return Data(lengths, survival, shots=shots, qubits=labels, interleaved=interleaved)
+    num_qubits = chosen_count({row.num_qubits for row in rows}, wanted)
+    rows = [row for row in rows if row.num_qubits == num_qubits]
+    lengths, survived, shots, qubits, _, interleaved = zip(*rows, strict=True)
+    return Data(
+        lengths,
+        [count / total for count, total in zip(survived, shots, strict=True)],
+        shots=shots,
+        qubits=None if None in qubits else qubits,
+        interleaved=interleaved,
+        num_qubits=num_qubits,
+    )
 
 
 def _mapping(name: str, value: Any) -> Mapping[Any, Any]:
@@ -74,19 +81,18 @@ def _quantinuum_rows(document: dict[str, Any]) -> Iterator[_Row]:
     """``survival[qubit][length][sequence]`` is a count. Leakage is not corrected for."""
     shots = checks.whole("shots", document.get("shots"), least=1)
     for qubit, lengths in _mapping("survival", document["survival"]).items():
-        if len(qubits_in(qubit, "qubit")) > 1:
-            raise InputError(f"it holds RB of the qubit pair {qubit}. {ONE_QUBIT_ONLY}")
+        num_qubits = len(qubits_in(qubit, "qubit"))
         for length, counts in _numbered(f"survival[{qubit}]", lengths):
             for sequence, count in _numbered(f"survival[{qubit}][{length}]", counts):
                 name = f"survival[{qubit}][{length}][{sequence}]"
                 if checks.whole(name, count) > shots:
                     raise invalid(name, f"at most the {shots} shots", count)
-                yield _Row(length, int(count), shots, qubit)
+                yield _Row(length, int(count), shots, qubit, num_qubits)
 
 
 def _circuit_rows(results: list[Any], about: Mapping[str, Any]) -> Iterator[_Row]:
     """`about` is the metadata of the whole experiment, if they are at hand."""
-    parts: dict[tuple[str | None, bool], tuple[int, ...]] = {}
+    parts: dict[tuple[str | None, int, bool], tuple[int, ...]] = {}
     for index, result in enumerate(results):
         name = f"result {index}"
         metadata = _mapping(name, result).get("metadata")
@@ -95,7 +101,8 @@ def _circuit_rows(results: list[Any], about: Mapping[str, Any]) -> Iterator[_Row
         for path, row in _parts(name, metadata, tally, about, ()):
             # Reference sequences of one qubit may be pooled, but gates and unknown qubits not.
             is_unique = row.interleaved or row.qubit is None
-            if is_unique and parts.setdefault((row.qubit, row.interleaved), path) != path:
+            key = row.qubit, row.num_qubits, row.interleaved
+            if is_unique and parts.setdefault(key, path) != path:
                 raise InputError(
                     "These results hold several experiments that cannot be told apart by their "
                     "qubit. Pass the results of one: with flatten_results=False, a child_data()."
@@ -144,13 +151,18 @@ def _row(
 ) -> _Row:
     if metadata.get("group") != "Clifford":
         raise InputError(f"The metadata of {name} are not those of StandardRB or InterleavedRB.")
+    width = len(qubits) or max((len(outcome) for outcome, _ in counts), default=1)
     for outcome, _ in counts:
-        if outcome not in ("0", "1"):
-            raise InputError(f"{name} has the outcome {outcome!r}. {ONE_QUBIT_ONLY}")
+        if len(outcome) != width or set(outcome) - {"0", "1"}:
+            raise InputError(
+                f"{name} has the outcome {outcome!r}, which is not one bit for each of its qubits. "
+                "Pass the counts as qiskit-experiments gives them."
+            )
     return _Row(
         checks.whole(f"The xval of {name}", metadata.get("xval")),
-        sum(count for outcome, count in counts if outcome == "0"),
+        sum(count for outcome, count in counts if "1" not in outcome),
         checks.whole(f"The sum of the counts of {name}", sum(n for _, n in counts), least=1),
-        str(qubits[0]) if len(qubits) == 1 else None,
+        label_of(qubits) if len(qubits) else None,
+        width,
         checks.instance("interleaved", metadata.get("interleaved", False), bool, "true or false"),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnm_plugins.experiments import columns as shared
-from qnm_plugins.experiments.rb import headings, qubit_count
+from qnm_plugins.experiments.rb import headings, pairs, qubit_count
 from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.headings import Meaning, Outcomes, is_counted
 from qnm_plugins.support.checks import FloatArray, instance, invalid
@@ -17,9 +17,9 @@ from qnm_plugins.tables.roles import Matcher, Role
 from qnm_plugins.tables.table import MISSING, Column, Key, Table, simplified
 
 _KIND = "RB data"
-# Version 2 puts an apostrophe before a label that a spreadsheet would compute. A file is written
-# in the lowest version that holds its data.
-_VERSION = 2
+# Version 2 puts an apostrophe before a label that a spreadsheet would compute, and version 3
+# adds the note num_qubits. A file is written in the lowest version that holds its data.
+_VERSION = 3
 # So many cells of only 0 and 1 may be fractions by chance.
 _FEW_SHOTS = 20
 
@@ -64,20 +64,22 @@ def write(data: Data, path: PathLike) -> None:
     columns = {"length": data.lengths.tolist(), "survival": data.survival.tolist()}
     if data.shots is not None:
         columns["shots"] = data.shots.tolist()
-    version = 1
+    version = 1 if data.num_qubits == 1 else 3
     if data.qubits is not None:
         labels = data.qubits.tolist()
-        if any(map(shared.looks_like_formula, labels)):
-            version, labels = 2, list(map(shared.as_text, labels))
+        if version > 1 or any(map(shared.looks_like_formula, labels)):
+            version, labels = max(2, version), list(map(shared.as_text, labels))
         columns["qubit"] = ['"{}"'.format(label.replace('"', '""')) for label in labels]
     if data.interleaved.any():
         columns["interleaved"] = data.interleaved.astype(int).tolist()
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     notes = {"asymptote": data.asymptote, "pulses_per_clifford": data.pulses_per_clifford}
+    if data.num_qubits > 1:
+        notes["num_qubits"] = data.num_qubits
     shared.write_stamped(path, _KIND, version, rows, data.synthetic, notes=notes)
 
 
-def from_table(table: Table, choice: Choice) -> Data:
+def from_table(table: Table, choice: Choice, num_qubits: int | None) -> Data:
     """One entry for each cell of the outcome columns. A wide table may have empty cells."""
     (version, synthetic), notes = shared.check_stamp(table, _KIND, _VERSION), _notes(table)
     matcher = Matcher(table)
@@ -88,13 +90,18 @@ def from_table(table: Table, choice: Choice) -> Data:
     shots_column = shots_column or shared.shots_column(matcher)
     qubit = matcher.find(_QUBIT, key=choice.qubit, argument="qubit_column")
     # The labels in a file that `write` saved are whatever the caller chose for single qubits.
-    if version is None and (sign := qubit_count.several_qubits(table, qubit)):
-        raise table.error(f"{sign.reason}. {qubit_count.ONE_QUBIT_ONLY}")
+    if version is not None:
+        num_qubits = _saved_num_qubits(table, version, notes)
+    num_qubits = num_qubits or qubit_count.count_qubits(table, qubit)
+    is_pair = num_qubits == 2
+    naming = [qubit] if qubit else pairs.label_columns(matcher) if is_pair else []
     rest = matcher.unread
     told = _told(table, choice, rest)
     if length is not None:
         lengths = length.whole_numbers()[:, None]
-        outcomes, meaning, other = told or headings.find_outcomes(table, rest)
+        outcomes, meaning, other = told or (pairs if is_pair else headings).find_outcomes(
+            table, rest
+        )
     elif told is None and (outcomes := headings.length_columns(table)):
         lengths, meaning, other = np.array([[int(c.header) for c in outcomes]]), "either", None
     else:
@@ -108,17 +115,24 @@ def from_table(table: Table, choice: Choice) -> Data:
     if shots is None and other and (is_counted(other) or shared.fractions(other).max() > 1):
         shots = (outcomes[0].whole_numbers() + other.whole_numbers()).astype(float)
         other.refuse(shots < 1, "above zero where the other count is zero")
-    fractions = _fractions(table, outcomes, shots, is_tally=other is not None)
+    is_tally = other is not None
     target = next((c for c in rest if headings.TARGET.matches(c.header)), None)
-    if target is not None and (flipped := _flipped(target, fractions)).any():
+    if is_pair:
+        pairs.check_outcomes(table, outcomes, meaning, target)
+        if shots is None and (shots := pairs.counted_shots(table)) is not None:
+            is_tally = True
+    fractions = _fractions(table, outcomes, shots, is_tally=is_tally)
+    if target is not None and not is_pair and (flipped := _flipped(target, fractions)).any():
         fractions[flipped], meaning = 1 - fractions[flipped], "either"
     interleaved, kind = _interleaved(table, outcomes, rest)
     lengths, interleaved, labels = np.broadcast_arrays(
-        lengths, interleaved, _labels(table, qubit, outcomes, escaped=(version or 1) >= 2)
+        lengths, interleaved, _labels(table, naming, outcomes, escaped=(version or 1) >= 2)
     )
     if meaning == "either" or (len(outcomes) > 1 and told is None):
         shortest = np.where(lengths == lengths.min(), fractions, np.nan)
-        meaning = _meaning_from_start(table, outcomes, shortest, meaning)
+        headed, meaning = meaning, _meaning_from_start(table, outcomes, shortest, meaning)
+        if is_pair:
+            pairs.check_meaning(table, outcomes, headed, meaning)
     shared.warn_of_pooling(
         table,
         [column for column in rest if column not in (kind, target)],
@@ -135,8 +149,9 @@ def from_table(table: Table, choice: Choice) -> Data:
             qubits=labels[cells] if labels.any() else None,
             interleaved=interleaved[cells],
             pulses_per_clifford=notes.get("pulsesperclifford"),
-            asymptote=notes.get("asymptote", 0.5),
+            asymptote=notes.get("asymptote"),
             synthetic=synthetic,
+            num_qubits=num_qubits,
         )
     except InputError as error:
         raise table.error(str(error)) from None
@@ -150,7 +165,7 @@ def _notes(table: Table) -> dict[str, Any]:
         if not match:
             continue
         name, value = simplified(match[1]), match[2].strip("\"';, \t")
-        if name == "shots" and re.fullmatch(r"[1-9][0-9]{0,14}", value):
+        if name in ("shots", "numqubits") and re.fullmatch(r"[1-9][0-9]{0,14}", value):
             found[name] = int(value)
         elif name in ("asymptote", "pulsesperclifford"):
             try:
@@ -158,6 +173,12 @@ def _notes(table: Table) -> dict[str, Any]:
             except ValueError:
                 raise table.error(f"the line {note.text!r} must end in a number.") from None
     return found
+
+
+def _saved_num_qubits(table: Table, version: int, notes: dict[str, Any]) -> int:
+    if version >= 3 and "numqubits" not in notes:
+        raise table.error("its line '# num_qubits: 2' is missing. Put it back.")
+    return notes["numqubits"] if version >= 3 else 1
 
 
 def _shots(
@@ -265,15 +286,16 @@ def _meaning_from_start(
 
 
 def _labels(
-    table: Table, qubit: Column | None, outcomes: list[Column], *, escaped: bool
+    table: Table, naming: list[Column], outcomes: list[Column], *, escaped: bool
 ) -> NDArray[np.object_]:
-    """The qubit of each outcome cell, from its row or its heading; "" if there is none."""
+    """The qubit or pair of each outcome cell, from its row or its heading; "" if there is none."""
     labels = np.full((len(table), len(outcomes)), "", dtype=object)
-    if qubit is not None:
-        texts = [text.removeprefix("'") if escaped else text for text in qubit.texts()]
-        qubit.refuse(np.array([not text for text in texts]), "the qubit's label")
-        labels[:] = np.array(texts, dtype=object)[:, None]
-    elif all(named := [headings.qubit_of(column) for column in outcomes]):
+    for index, column in enumerate(naming):
+        texts = [text.removeprefix("'") if escaped else text for text in column.texts()]
+        column.refuse(np.array([not text for text in texts]), "the qubit's label")
+        labels += np.array(["-" * bool(index) + text for text in texts], dtype=object)[:, None]
+    named = [qubit_count.pair_of(column) or headings.qubit_of(column) for column in outcomes]
+    if not naming and all(named):
         labels[:] = named
     return labels
 

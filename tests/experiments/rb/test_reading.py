@@ -146,7 +146,16 @@ def test_pooling_that_may_mislead_is_pointed_out(read, text, message):
         ("2 99 100|200 80 100", "no headings"),
         ("2 .99 .01|200 .8 .02", "error bars"),
         ("m,seq1,seq2|2,.99,.01|200,.8,.02", "near 1"),
-        ('qubit,length,p|"(0, 1)",2,.99|"(0, 1)",200,.8', "single-qubit"),
+        ('qubit,length,p|"(0, 1, 2)",2,.99|"(0, 1, 2)",200,.8', "one or two qubits"),
+        ("qubit,length,p|q0,2,.99|q0-q1,200,.8", "num_qubits="),
+        ("length,p,num_qubits|2,.99,1|200,.8,2", "num_qubits="),
+        ("# Simultaneous RB|length,P00|2,.99|200,.8", "num_qubits="),
+        ("# Single-qubit RB|length,P00|2,.99|200,.8", "num_qubits="),
+        ("# Two-qubit RB|length,q0,q1|2,.99,.98|200,.8,.7", "whole pair"),
+        ("# Two-qubit RB|length,<Z>|2,.99|200,.8", "whole pair"),
+        ("# Two-qubit RB|length,P1|2,.01|200,.2", "not survival"),
+        ("length,P00,expected|2,.99,00|200,.1,11", "varies"),
+        ("# qnm-plugins RB data: version 3|length,survival|2,.99|200,.8", "num_qubits"),
         ("2 .011 .001|50 .02 .0011|200 .047 .0016", "error bars"),
         ("".join(f"{n} .9{9 - n}5 .9{9 - n}1|" for n in range(10)), "error bars"),
         ("length,0,1|2,.011,.001|50,.02,.0011|200,.047,.0016", "error bars"),
@@ -155,10 +164,10 @@ def test_pooling_that_may_mislead_is_pointed_out(read, text, message):
         ("length,p,gate|2,.99,ref|2,.98,X|2,.97,Y", "several gates"),
         ("# qnm-plugins RB data: version 9|length,survival|2,.99|200,.8", "version"),
         ("# qnm-plugins decays: version 1|length,survival|2,.99|200,.8", "not RB data"),
-        ('{"shots": 100, "survival": {"0, 1": {"2": {"0": 99}}}}', "qubit pair"),
+        ('{"shots": 100, "survival": {"0, 1, 2": {"2": {"0": 99}}}}', "one or two"),
         ('{"shots": 100, "survival": {"0": {"2": {"0": 101}}}}', "at most the 100 shots"),
         ('{"results": []}', "neither"),
-        ('[{"counts": {"00": 5}, "metadata": {"xval": 1, "group": "Clifford"}}]', "single-qubit"),
+        ('[{"counts": {"000": 5}, "metadata": {"xval": 1, "group": "Clifford"}}]', "one or two"),
     ],
 )
 def test_what_cannot_be_read_safely_is_refused(read, text, message):
@@ -170,7 +179,7 @@ def test_what_cannot_be_read_safely_is_refused(read, text, message):
     ("title", "heading", "label"),
     [
         *(("", "pair", label) for label in ("q0-q1", "0_1", "A")),
-        *(("", "qubits", label) for label in ("0_1", "0 1", "\"('q0', 'q1')\"", "Q3Q4", "0-1-2")),
+        *(("", "qubits", label) for label in ("0_1", "0 1", "\"('q0', 'q1')\"", "Q3Q4")),
         ("", "qubit", "0-1"),
         ("", "control,target", "a,b"),
         ("", "num_qubits", "2"),
@@ -179,9 +188,69 @@ def test_what_cannot_be_read_safely_is_refused(read, text, message):
         *((title, "run", "1") for title in ("Two-qubit Clifford RB", "2Q RB", "n_qubits: 2")),
     ],
 )
-def test_rb_of_several_qubits_is_not_taken_for_one(read, title, heading, label):
-    with pytest.raises(qnm.InputError, match="Only single-qubit"):
-        read(f"# {title}|length,survival,{heading}|2,.99,{label}|200,.8,{label}")
+def test_rb_of_a_pair_is_not_taken_for_that_of_one_qubit(read, title, heading, label):
+    text = f"# {title}|length,survival,{heading}|2,.99,{label}|200,.8,{label}"
+    data = read(text, survival_column="survival")
+    assert (data.num_qubits, data.asymptote, data.survival.tolist()) == (2, 0.25, [0.99, 0.8])
+    assert read(text, survival_column="survival", num_qubits=1).asymptote == 0.5
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "known"),
+    [
+        ("m,P00|2,.99|2,.98|200,.8|200,.75", {}, {}),
+        ("m,Pgg (%),Pee (%)|2,99,0|2,98,1|200,80,5|200,75,9", {}, {}),
+        ("m,n01,n00,n10,n11|2,1,99,0,0|2,0,98,1,1|200,9,80,6,5|200,9,75,8,8", {}, {"shots": 100}),
+        ("m,failure|2,.01|2,.02|200,.2|200,.25", {"num_qubits": 2}, {}),
+        ("pair,m,p|A,2,.99|B,2,.98|A,200,.8|B,200,.75", {}, {"qubits": [*"ABAB"]}),
+        ("control,target,m,p|a,b,2,.99|a,b,2,.98|a,b,200,.8|a,b,200,.75", {}, {"qubits": "a-b"}),
+        ("m,q0-q1,q2-q3|2,.99,.98|200,.8,.75", {}, {"qubits": ["q0-q1", "q2-q3"] * 2}),
+    ],
+)
+def test_the_layouts_of_two_qubit_tables(read, text, options, known):
+    data = read(text, **options)
+    assert data.survival == pytest.approx(SURVIVAL)
+    assert data == qnm.rb.Data(LENGTHS, data.survival, num_qubits=2, **known)
+
+
+@pytest.mark.parametrize(("heading", "row"), [("length,P00", ""), ("pair,length,p", "q0-q1,")])
+def test_a_pairs_table_gives_three_quarters_of_its_decay(read, heading, row):
+    rows = [
+        f"{row}{m},{0.25 + 0.73 * 0.98**m + offset},1000"
+        for m in (1, 10, 30, 60)
+        for offset in (-0.008, 0, 0.008)
+    ]
+    fit = qnm.rb.fit(read("|".join([f"{heading},shots", *rows])), resamples=200)
+    assert fit.error_per_clifford == pytest.approx(0.015)
+    assert fit.error_per_entangler == pytest.approx(0.75 * (1 - 0.98 ** (1 / 1.5)))
+
+
+def test_records_of_both_kinds_are_read_one_kind_at_a_time(read):
+    (counts,) = QUANTINUUM["survival"].values()
+    text = json.dumps({"shots": 100, "survival": {"3": counts, "(0, 1)": counts}})
+    with pytest.raises(qnm.InputError, match="num_qubits="):
+        read(text)
+    pair = qnm.rb.Data(LENGTHS, SURVIVAL, shots=100, qubits="(0, 1)", num_qubits=2)
+    assert read(text, num_qubits=2) == pair == pair.select(qubit=(0, 1)) == pair.select(qubit="0,1")
+    assert read(text, num_qubits=1) == read(json.dumps(QUANTINUUM))
+
+
+def test_quantinuums_published_two_qubit_data(real_data):
+    data = qnm.rb.read(real_data / "rb" / "quantinuum_h2-2_two_qubit.json")
+    fit = qnm.rb.fit(data)
+    assert len(data.select(qubit=(2, 3))) == 12
+    assert fit.error_per_clifford == pytest.approx(1.94e-3, rel=0.02)
+    assert fit.error_per_entangler == pytest.approx(1.29e-3, rel=0.02)
+
+
+def test_the_stored_two_qubit_sample_opens_whole_and_is_written_the_same(tmp_path):
+    stored, labels = STORED.with_name("rb_v3.csv"), ["(0, 1)", "'a", "-b", "(0, 1)"]
+    expected = qnm.rb.Data(LENGTHS, SURVIVAL, qubits=labels, asymptote=0.26, num_qubits=2)
+    assert qnm.rb.read(stored) == expected
+    qnm.rb.write(expected, tmp_path / "rb.csv")
+    assert (tmp_path / "rb.csv").read_text() == stored.read_text()
+    with pytest.raises(qnm.InputError, match="saved as RB of 2"):
+        qnm.rb.read(stored, num_qubits=1)
 
 
 @pytest.mark.parametrize("label", ["q3_4", "3_4", "zone A-1", "ion 2"])
@@ -230,8 +299,8 @@ def test_qibocal(tmp_path):
     save("survival_probs", SURVIVAL[:2], SURVIVAL[2:])
     assert qnm.rb.read(path) == expected
     save("samples", bits[:2], bits[2:], qubits="0, 1")
-    with pytest.raises(qnm.InputError, match="Only single-qubit"):
-        qnm.rb.read(path)
+    pair = qnm.rb.Data(LENGTHS, SURVIVAL, shots=100, qubits="(0, 1)", num_qubits=2)
+    assert qnm.rb.read(path) == pair
 
 
 def test_quantinuum_json(read):

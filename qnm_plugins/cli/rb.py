@@ -132,8 +132,8 @@ def command(
     what share of the measured error the device's spectra explain.
     """
     from qnm_plugins.experiments.rb import sweep
-    from qnm_plugins.experiments.rb.channels import predict
-    from qnm_plugins.experiments.rb.comparison import RESOLUTION, compare, qubits_for
+    from qnm_plugins.experiments.rb.channels import RESOLUTION, predict
+    from qnm_plugins.experiments.rb.comparison import compare, qubits_for
     from qnm_plugins.experiments.rb.fitting import checked_asymptote, fit
     from qnm_plugins.experiments.rb.simulation import simulate
     from qnm_plugins.experiments.rb.spelling import chosen_qubits

@@ -58,6 +58,17 @@ def test_other_errors_of_the_device_are_not_counted_as_the_spectrums(run, tmp_pa
     assert all(text in plot for text in ("measured: ", "spectra alone: ", "Rabi frequency"))
 
 
+def test_a_pair_is_simulated_and_saved(run):
+    device = "rabi_hz = 50e3\ntwo_qubit_time = 1e-4\ntwo_qubit_error = 0.03\n"
+    result = run("--qubits 3,1 --pulses device --memory run --json --save out.csv", device)
+    fit = json.loads(result.stdout)["simulated"]
+    assert fit["entangler_interval"][0] < 0.03 < fit["entangler_interval"][1]
+    assert fit["mean"][-1] == pytest.approx(0.6, abs=0.03)
+    assert qnm.rb.read("out.csv").num_qubits == 2
+    refused = run("--qubits 0,1 --hardware lab.csv --hardware-shots 200", device)
+    assert "--hardware-num-qubits 2" in refused.stderr
+
+
 def test_spectra_that_explain_nothing_or_too_much(run):
     arguments = "--hardware lab.csv --hardware-shots 200 --memory gate"
     assert "explain 0 %" in run(arguments, "rabi_hz = 50e3").stdout

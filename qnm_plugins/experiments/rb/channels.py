@@ -27,6 +27,9 @@ from qnm_plugins.experiments.rb.spelling import (
 )
 from qnm_plugins.support.checks import FloatArray
 
+# An error per Clifford below this is lost in the rounding of the survival.
+RESOLUTION = 1e-14
+
 
 def predict(
     device: Device,
@@ -76,6 +79,16 @@ def predict(
     mean = np.tensordot(ideal[:, 1:, 1:], noisy, (0, 0)).swapaxes(1, 2) / cliffords.order
     decay = float(np.linalg.eigvals(mean.reshape(size * (size - 1), -1)).real.max())
     return max(0.0, (1 - decay) * (1 - size**-0.5))
+
+
+def has_error(device: Device, spelling: GateSet) -> bool:
+    """Whether the device's Cliffords have an error that RB can resolve. It plays 24 of them."""
+    cliffords = group(len(spelling.qubits))
+    some = np.arange(0, cliffords.order, cliffords.order // 24, dtype=np.uint16)
+    layers = (layer for clifford in some.tolist() for layer in layers_of(spelling, clifford))
+    noisy = ChannelPlayer(device, spelling, "gate", None).transfer_matrix(layers)
+    fidelity = np.vdot(cliffords.ptms(cliffords.product(some[None])), noisy) / len(noisy)
+    return bool(1 - fidelity > len(some) * RESOLUTION)
 
 
 def on_all_qubits(matrix: FloatArray, on: tuple[int, ...], qubits: tuple[int, ...]) -> FloatArray:

@@ -8,17 +8,14 @@ from typing import Any, Literal
 import numpy as np
 
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.experiments.rb.channels import predict
+from qnm_plugins.experiments.rb.channels import has_error
 from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.fitting import Fit, Interval, difference_interval, estimate_of, fit
 from qnm_plugins.experiments.rb.simulation import simulate
-from qnm_plugins.experiments.rb.spelling import chosen_qubits
+from qnm_plugins.experiments.rb.spelling import chosen_qubits, gate_set
 from qnm_plugins.support import checks
 from qnm_plugins.support.errors import InputError, warn_accuracy
 from qnm_plugins.support.seeds import Seed, root_seed
-
-# An error per Clifford below this is lost in the rounding of the survival.
-RESOLUTION = 1e-14
 
 _NO_BACKGROUND = {"t1": None, "one_qubit_error": 0.0, "two_qubit_error": 0.0}
 
@@ -83,19 +80,15 @@ def compare(
         The fits to the hardware and to the simulations, and the share that the spectra explain.
     """
     checks.instance("hardware", hardware, Data, "RB data, such as qnm.rb.read returns")
-    engine_of(device)
-    on = qubits_for(hardware, qubit, qubits)
+    engine, on = engine_of(device), qubits_for(hardware, qubit, qubits)
     lengths = np.unique(hardware.select(interleaved=False).lengths).tolist()
     measured = fit(hardware, asymptote=asymptote)
     options = {"shot_noise": False, "seed": root_seed(seed), "qubits": on, **options}
-    gates = {
-        name: options[name] for name in ("pulses", "qubits", "two_qubit_gate") if name in options
-    }
+    pulses, entangler = options.get("pulses", "xy"), options.get("two_qubit_gate")
+    spelling = gate_set(on, pulses, entangler, engine)
 
     def run(model: Device) -> Fit | None:
-        if predict(model, **gates) < RESOLUTION:
-            return None
-        return fit(simulate(model, lengths, **options))
+        return fit(simulate(model, lengths, **options)) if has_error(model, spelling) else None
 
     whole = changed(device, on)
     spectra_only = changed(device, on, **_NO_BACKGROUND)

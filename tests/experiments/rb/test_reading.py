@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import curve_fit
 
 import qnm_plugins as qnm
 
@@ -239,8 +240,19 @@ def test_quantinuums_published_two_qubit_data(real_data):
     data = qnm.rb.read(real_data / "rb" / "quantinuum_h2-2_two_qubit.json")
     fit = qnm.rb.fit(data)
     assert len(data.select(qubit=(2, 3))) == 12
-    assert fit.error_per_clifford == pytest.approx(1.94e-3, rel=0.02)
-    assert fit.error_per_entangler == pytest.approx(1.29e-3, rel=0.02)
+    assert fit.interval[0] < 1.94e-3 < fit.interval[1]
+    assert fit.entangler_interval[0] < 1.29e-3 < fit.entangler_interval[1]
+
+    def least_squares(errors):
+        def curve(m, height, error):
+            return 0.25 + height * (1 - error / 0.75) ** m
+
+        return curve_fit(curve, fit.lengths, fit.mean, (0.75, 1e-3), errors)[0][1]
+
+    # The figure 1.94e-3 weighs all lengths alike, and `fit` weighs them by their noise.
+    assert least_squares(None) == pytest.approx(1.94e-3, rel=0.003)
+    binomial = np.sqrt([mean * (1 - mean) for mean in fit.mean])
+    assert fit.error_per_clifford == pytest.approx(least_squares(binomial), rel=0.02)
 
 
 def test_the_stored_two_qubit_sample_opens_whole_and_is_written_the_same(tmp_path):

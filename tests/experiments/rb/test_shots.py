@@ -1,5 +1,7 @@
 """RB with one noise trajectory through each shot."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -81,6 +83,7 @@ def test_a_servo_bump_against_one_channel_for_each_whole_sequence():
         for sequence in qnm.rb.random_sequences([12], 3, seed=1)
     ]
     assert failure(device, 12, 3, 4000) == pytest.approx(expected, rel=0.07)
+    assert failure(device, 12, 3, 1, "run") == pytest.approx(expected, abs=1e-9)
     assert failure(device, 12, 3, 1, "gate").mean() > 2 * np.mean(expected)
 
 
@@ -120,4 +123,6 @@ def test_a_dask_cluster_gives_the_same_data():
 
     with local_client() as client:
         assert run("shot", client) == run("shot")
+        on_pair = partial(qnm.rb.simulate, SLOW.replace(two_qubit_time=1e-5), [2], 2, 99, "run", 3)
+        assert on_pair(qubits=(0, 1), executor=client) == on_pair(qubits=(0, 1))
         assert run("gate", client.scheduler.address) == run("gate")

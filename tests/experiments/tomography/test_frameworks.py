@@ -35,11 +35,14 @@ def test_linear_inversion_equals_that_of_qiskit_experiments():
     experiment.analysis.set_options(
         fitter="linear_inversion", rescale_positive=False, rescale_trace=False
     )
-    data = experiment.run(AerSimulator(seed_simulator=1), shots=200).block_for_results()
+    data = experiment.run(
+        AerSimulator(method="density_matrix", seed_simulator=1), shots=20_000
+    ).block_for_results()
     theirs = PTM(data.analysis_results("state", dataframe=True).iloc[0].value).data.real
     ours = tomography.fit(tomography.from_qiskit(data, **GATE), "linear", seed=0).channel
     assert ours.ptm @ ideal == pytest.approx(theirs, abs=1e-12)
-    assert ours.ptm == pytest.approx(DAMPING.ptm, abs=0.3)
+    # Each entry has a standard error of at most 0.012, and the damping's smallest effect is 0.2.
+    assert ours.ptm == pytest.approx(DAMPING.ptm, abs=0.04)
 
 
 def test_the_circuits_recover_an_error_in_aer_in_any_order_and_under_readout_error():

@@ -8,8 +8,9 @@ import numpy as np
 import qnm_plugins.aer as qnm_aer
 import qnm_plugins.cirq as qnm_cirq
 import qnm_plugins.stim as qnm_stim
-from qnm_plugins import rb
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.experiments.rb.export import RandomSequence, random_sequences
+from qnm_plugins.experiments.rb.simulation import simulate
 from qnm_plugins.validation import circuits
 from qnm_plugins.validation.plan import Budget, Case, Plan
 from qnm_plugins.validation.results import Curve, Panel, Row
@@ -27,28 +28,22 @@ _LENGTHS = (1, 8, 24, 64)
 _SEQUENCES, _SHOTS = 4, 50_000
 _PULSE_ERROR = 0.003
 
-Failures = Callable[[Device, Sequence[rb.RandomSequence], int, int], list[int]]
+Failures = Callable[[Device, Sequence[RandomSequence], int, int], list[int]]
 
 
-def _aer(
-    device: Device, sequences: Sequence[rb.RandomSequence], shots: int, seed: int
-) -> list[int]:
+def _aer(device: Device, sequences: Sequence[RandomSequence], shots: int, seed: int) -> list[int]:
     simulator = qnm_aer.simulator(device, method="density_matrix", seed=seed)
     result = simulator.run([sequence.to_qiskit() for sequence in sequences], shots=shots).result()
     return [result.get_counts(k).get("1", 0) for k in range(len(sequences))]
 
 
-def _cirq(
-    device: Device, sequences: Sequence[rb.RandomSequence], shots: int, seed: int
-) -> list[int]:
+def _cirq(device: Device, sequences: Sequence[RandomSequence], shots: int, seed: int) -> list[int]:
     simulator = qnm_cirq.simulator(device, seed=seed)
     results = (simulator.run(sequence.to_cirq(), repetitions=shots) for sequence in sequences)
     return [int(result.measurements["m"].sum()) for result in results]
 
 
-def _stim(
-    device: Device, sequences: Sequence[rb.RandomSequence], shots: int, seed: int
-) -> list[int]:
+def _stim(device: Device, sequences: Sequence[RandomSequence], shots: int, seed: int) -> list[int]:
     seeds = np.random.SeedSequence(seed).generate_state(len(sequences)).tolist()
     noisy = (qnm_stim.add_noise(sequence.to_stim(), device) for sequence in sequences)
     return [
@@ -75,7 +70,7 @@ def plan(subject: Subject) -> Plan:
 
     def run(failures: Failures, case: str, budget: Budget) -> list[Row]:
         seed, shots = budget.seed(0), budget.count(_SHOTS)
-        sequences = rb.random_sequences(_LENGTHS, _SEQUENCES, seed=seed)
+        sequences = random_sequences(_LENGTHS, _SEQUENCES, seed=seed)
         expected = _predicted(twirled if failures is _stim else device, seed)
         counts = np.reshape(failures(device, sequences, shots, budget.seed(1)), (len(_LENGTHS), -1))
         rows = [
@@ -104,5 +99,5 @@ def plan(subject: Subject) -> Plan:
 
 
 def _predicted(device: Device, seed: int) -> list[float]:
-    data = rb.simulate(device, _LENGTHS, _SEQUENCES, memory="gate", seed=seed, shot_noise=False)
+    data = simulate(device, _LENGTHS, _SEQUENCES, memory="gate", seed=seed, shot_noise=False)
     return (1 - data.survival.reshape(len(_LENGTHS), -1).mean(axis=1)).tolist()

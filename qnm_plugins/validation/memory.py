@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from qnm_plugins import rb
 from qnm_plugins.channels.channel import Channel, conjugated
 from qnm_plugins.channels.control import duration_of, ideal_unitary
 from qnm_plugins.channels.paulis import transfer_matrix
@@ -15,6 +14,8 @@ from qnm_plugins.circuits.program import Error, Operation, Wait
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate, rotation
 from qnm_plugins.device.steps import Idle, Pulse, Step
+from qnm_plugins.experiments.rb.channels import predict
+from qnm_plugins.experiments.rb.simulation import simulate
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.prefixes import seconds
 from qnm_plugins.validation.plan import Budget, Case, Plan
@@ -97,7 +98,7 @@ def _product(circuit: Circuit, memory: str, device: Device) -> Channel:
 
 
 def _benchmark(device: Device, case: str, budget: Budget) -> list[Row]:
-    error = rb.predict(device)
+    error = predict(device)
     if error < _LEAST_FAILURE:
         raise InputError("The error per Clifford is too small for RB to resolve.")
     # Decays that have run their course all end alike.
@@ -105,7 +106,7 @@ def _benchmark(device: Device, case: str, budget: Budget) -> list[Row]:
     count = max(20, budget.count(_RB_SEQUENCES))
     gate, shot = (
         1
-        - rb.simulate(
+        - simulate(
             device, [length], count, _RB_SHOTS, memory, budget.seed(), shot_noise=False
         ).survival
         for memory in ("gate", "shot")

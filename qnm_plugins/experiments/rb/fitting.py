@@ -206,8 +206,8 @@ def fit(
         >>> import qnm_plugins as qnm
         >>> device = qnm.Device(rabi_hz=50e3, one_qubit_error=1e-3)
         >>> data = qnm.rb.simulate(device, [1, 50, 200], 30, 1000, "gate", seed=1)
-        >>> print(f"{qnm.rb.fit(data, resamples=200).error_per_pulse:.1e}")
-        1.0e-03
+        >>> print(f"{qnm.rb.fit(data, resamples=200).error_per_pulse:.4f}")
+        0.0010
     """
     checks.instance("data", data, Data, "RB data, from qnm.rb.simulate, read or Data")
     asymptote = checked_asymptote(asymptote)

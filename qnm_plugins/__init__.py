@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from qnm_plugins.channels.channel import Channel
 from qnm_plugins.channels.integrals import FilterIntegrals
 from qnm_plugins.device.device import Device
+from qnm_plugins.device.entanglers.settings import MolmerSorensen, Rydberg
 from qnm_plugins.device.shapes import Cosine, Drag, Gaussian, Sampled
 from qnm_plugins.device.steps import Entangle, Idle, Pulse, Simultaneous, VirtualZ
 from qnm_plugins.spectra.base import Spectrum
@@ -57,10 +58,12 @@ __all__ = [
     "Idle",
     "InputError",
     "Lorentzian",
+    "MolmerSorensen",
     "OrnsteinUhlenbeck",
     "PowerLaw",
     "Pulse",
     "QuasiStatic",
+    "Rydberg",
     "Sampled",
     "Simultaneous",
     "Spectrum",

@@ -18,6 +18,7 @@ from qnm_plugins.device.calibration.reading import read_calibration
 from qnm_plugins.device.calibration.timing import with_timing
 from qnm_plugins.device.coherence import scaled_to_coherence
 from qnm_plugins.device.engine import Engine
+from qnm_plugins.device.entanglers.settings import Entangler, Modelled, scaled_entangler
 from qnm_plugins.device.settings import (
     checked_overrides,
     checked_qubits,
@@ -52,8 +53,9 @@ class Device:
         single_qubit_gates: "pulse" plays a general gate as one pulse, "sx" as two √X pulses.
         composite: "bb1", "corpse" or "sk1", to play every rotation that way.
         pulse_shape: The envelope of every pulse; square by default.
-        entangler: "zz", "xx", "xy", "ecr" (echoed cross-resonance) or "fsim".
-        two_qubit_time: The duration of the entangler, at any angle.
+        entangler: "zz", "xx", "xy", "ecr" (echoed cross-resonance), "fsim", or a `Rydberg` or
+            `MolmerSorensen` gate.
+        two_qubit_time: The duration of the entangler, at any angle. A `Rydberg` has its own.
         measure_time: The duration of a measurement.
         reset_time: The duration of a reset.
         dt: The length of Qiskit's unit "dt", in which scheduled circuits give their delays.
@@ -80,7 +82,7 @@ class Device:
     single_qubit_gates: str = "pulse"
     composite: str | None = None
     pulse_shape: Shape | None = None
-    entangler: str = "zz"
+    entangler: Entangler = "zz"
     two_qubit_time: float | None = None
     measure_time: float = 0.0
     reset_time: float = 0.0
@@ -207,12 +209,13 @@ class Device:
     ) -> FloatArray:
         """F at frequencies in Hz, such that ∫ S·F df is the first-order average gate error.
 
-        `noise` is the name of the setting that S stands for, such as "shared_amplitude".
+        `noise` is the name of the setting that S stands for, such as "shared_amplitude", or
+        "entangler.dephasing" for a setting of a modelled gate.
         """
         steps, qubits = placed(steps, qubit, pair)
         return bands.filter_function(
             engine_of(self).play(steps, qubits)[0],
-            checks.one_of("noise", noise, bands.NOISE_KINDS),
+            checks.one_of("noise", noise, bands.NOISE_KINDS + bands.GATE_NOISE_KINDS),
             checks.real_array("frequencies", frequencies),
         )
 
@@ -255,7 +258,11 @@ class Device:
         return Device(**overridden(current, settings))
 
     def scaled(self, factor: float) -> "Device":
-        """A device with every density, 1/T1 and every error probability multiplied by `factor`."""
+        """A device with every density, rate of decay or heating, and error probability scaled.
+
+        Args:
+            factor: What each is multiplied by.
+        """
         return Device(**_scaled(_settings(self), checks.non_negative("factor", factor)))
 
     def with_durations(self, target: object) -> "Device":
@@ -358,6 +365,8 @@ def _scaled(settings: Mapping[str, Any], factor: float) -> dict[str, Any]:
             scaled[name] = {where: _scaled(own, factor) for where, own in value.items()}
         elif name == "t1" and value is not None:
             scaled[name] = value / factor if factor else None
+        elif isinstance(value, Modelled):
+            scaled[name] = scaled_entangler(value, factor, factor)
         elif isinstance(value, tuple):
             scaled[name] = tuple(factor * p for p in value)
         elif name in _PROBABILITIES or isinstance(value, Spectrum | CrossSpectrum):

@@ -10,7 +10,7 @@ from qnm_plugins.channels.incoherent import incoherent_error
 from qnm_plugins.channels.relaxation import relaxation
 from qnm_plugins.channels.sequence import second_order
 from qnm_plugins.device.accuracy import AccuracyMonitor
-from qnm_plugins.device.compiler import one_qubit_control, two_qubit_control
+from qnm_plugins.device.compiler import one_qubit_control, playable_steps, two_qubit_control
 from qnm_plugins.device.entanglers.settings import gate_noise
 from qnm_plugins.device.gates import Gate
 from qnm_plugins.device.pulses import play_one, play_two
@@ -93,7 +93,8 @@ class Engine:
         gates = sum(isinstance(step, Pulse | Entangle) for step in checked)
         if len(qubits) == 1:
             return play_one(checked, self.qubit(qubits[0])), gates
-        return play_two(checked, [self.qubit(q) for q in qubits], self.pair(*qubits)), gates
+        settings, pair = [self.qubit(qubit) for qubit in qubits], self.pair(*qubits)
+        return play_two(playable_steps(checked, settings, pair), settings, pair), gates
 
     def gate_channel(self, gate: Gate, qubits: tuple[int, ...]) -> Channel:
         """The error of one gate alone. That of a virtual Z is the identity."""

@@ -11,6 +11,7 @@ import pydantic
 from qnm_plugins.channels.bands import NOISE_KINDS
 from qnm_plugins.device.coherence import COHERENCE_KEYS
 from qnm_plugins.device.device import Device
+from qnm_plugins.device.entanglers.settings import MolmerSorensen, Rydberg
 from qnm_plugins.device.file_schema import DEVICE_KEYS, Schema, build_typed, validated, within
 from qnm_plugins.device.file_spectra import SpectrumBuilder
 from qnm_plugins.device.settings import PAIR_KEYS, QUBIT_KEYS, checked_setting
@@ -29,6 +30,7 @@ MAX_DEVICE_BYTES = 20_000_000
 # The settings whose value can be a dataclass, which a file gives as a table with the key "type".
 TYPED: dict[str, dict[str, Any]] = {
     "pulse_shape": {kind.__name__: kind for kind in (Gaussian, Cosine, Sampled, Drag)},
+    "entangler": {kind.__name__: kind for kind in (Rydberg, MolmerSorensen)},
 }
 # What a word processor, or a copy from a web page, makes of quotes, minus signs and spaces.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0", '"""\'\'-- ')

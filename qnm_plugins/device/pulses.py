@@ -16,6 +16,7 @@ from qnm_plugins.channels.control import (
     pulse,
     turn,
 )
+from qnm_plugins.device.entanglers.playing import modelled_segments
 from qnm_plugins.device.settings import PairSettings, QubitSettings
 from qnm_plugins.device.shapes import envelope
 from qnm_plugins.device.steps import Entangle, Idle, OneQubitStep, Pulse, Simultaneous, VirtualZ
@@ -89,6 +90,8 @@ def _entangler(step: Entangle, first: QubitSettings, pair: PairSettings) -> list
             f"Entangle has phi, which the entangler {pair.entangler!r} cannot play. "
             'Set entangler="fsim", or leave phi out.'
         )
+    if not isinstance(pair.entangler, str):
+        return modelled_segments(pair.entangler, step.angle, duration)
     if pair.entangler == "ecr":
         return _echoed_cross_resonance(step.angle, duration, first)
     xx, yy, zz = (step.angle / duration * part for part in COUPLINGS[pair.entangler])

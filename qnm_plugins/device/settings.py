@@ -1,13 +1,16 @@
 """The settings of one qubit and of one pair, and the check of each."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, TypeVar
 
+from qnm_plugins.device.entanglers.playing import ion_model, rydberg_duration
+from qnm_plugins.device.entanglers.settings import Entangler, Modelled, MolmerSorensen, Rydberg
 from qnm_plugins.device.gates import ONE_QUBIT_NAMES, TWO_QUBIT_NAMES, checked_name
 from qnm_plugins.device.shapes import Shape, envelope
-from qnm_plugins.spectra.base import Spectrum
+from qnm_plugins.spectra.base import Spectrum, checked_spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum, check_physical
 from qnm_plugins.support import checks
 from qnm_plugins.support.errors import InputError, suggestion
@@ -101,30 +104,34 @@ class PairSettings:
 
     coupling_amplitude: Spectrum | None
     model: str
-    entangler: str
+    entangler: Entangler
     two_qubit_time: float | None
     gate_times: Mapping[str, float]
     two_qubit_error: float
+
+    def __post_init__(self) -> None:
+        if isinstance(self.entangler, Rydberg):
+            if self.coupling_amplitude is not None:
+                raise InputError(
+                    "A Rydberg gate has no coupling that coupling_amplitude could change. Set that "
+                    "to None, and give the laser's intensity noise as Rydberg(amplitude=...)."
+                )
+            duration = rydberg_duration(self.entangler, self.two_qubit_time, "two_qubit_time")
+            checks.store(self, two_qubit_time=duration)
+        elif isinstance(self.entangler, MolmerSorensen) and self.two_qubit_time is not None:
+            # This refuses a gate that cannot be played.
+            ion_model(self.entangler, math.pi / 2, self.two_qubit_time)
 
 
 QUBIT_KEYS = tuple(field.name for field in fields(QubitSettings))
 PAIR_KEYS = tuple(field.name for field in fields(PairSettings))
 
 
-def _spectrum(name: str, value: Any) -> Spectrum:
-    checks.instance(name, value, Spectrum, "a spectrum, such as read_spectrum returns")
-    if name.endswith("dephasing") and value.quantity == "amplitude":
-        raise InputError(
-            f"{name} was read as amplitude noise (RIN or AM), but must describe the detuning. "
-            "Pass it as amplitude=, or read it with the unit of frequency or phase noise."
-        )
-    if name.endswith("amplitude") and value.quantity == "dephasing":
-        raise InputError(
-            f"{name} was read as frequency or phase noise. Pass it as dephasing=. If it is "
-            'intensity noise labelled dBc/Hz, read it with quantity="rin"; if it is the AM noise '
-            'of a microwave source, with quantity="am".'
-        )
-    return value
+def _entangler(name: str, value: Any) -> Entangler:
+    if isinstance(value, Modelled) or (isinstance(value, str) and value in ENTANGLERS):
+        return value
+    names = ", ".join(map(repr, ENTANGLERS))
+    raise checks.invalid(name, f"one of {names}, or a Rydberg or MolmerSorensen gate", value)
 
 
 def _gate_times(name: str, value: Any) -> FrozenMap[str, float]:
@@ -164,11 +171,11 @@ def _optional(check: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
 
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "dephasing": _optional(_spectrum),
-    "amplitude": _optional(_spectrum),
-    "shared_dephasing": _optional(_spectrum),
-    "shared_amplitude": _optional(_spectrum),
-    "coupling_amplitude": _optional(_spectrum),
+    "dephasing": _optional(checked_spectrum),
+    "amplitude": _optional(checked_spectrum),
+    "shared_dephasing": _optional(checked_spectrum),
+    "shared_amplitude": _optional(checked_spectrum),
+    "coupling_amplitude": _optional(checked_spectrum),
     "cross_spectrum": _optional(
         partial(checks.instance, kind=CrossSpectrum, must_be="a CrossSpectrum")
     ),
@@ -179,7 +186,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "single_qubit_gates": partial(checks.one_of, options=("pulse", "sx")),
     "composite": _optional(partial(checks.one_of, options=COMPOSITES)),
     "pulse_shape": _optional(_shape),
-    "entangler": partial(checks.one_of, options=ENTANGLERS),
+    "entangler": _entangler,
     "two_qubit_time": _optional(checks.positive),
     "measure_time": checks.non_negative,
     "reset_time": checks.non_negative,
@@ -234,6 +241,12 @@ def checked_overrides(name: str, overrides: Any) -> FrozenMap[Any, FrozenMap[str
 
 
 def overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings after changes. Giving one of `rabi_hz` and `pulse_time` drops the other."""
+    """Settings after changes.
+
+    Giving one of `rabi_hz` and `pulse_time` drops the other, and a `Rydberg` gate drops
+    `two_qubit_time`.
+    """
+    if isinstance(changes.get("entangler"), Rydberg):
+        base = {**base, "two_qubit_time": None}
     timed = changes.get("rabi_hz") is not None or changes.get("pulse_time") is not None
     return {**base, **({"rabi_hz": None, "pulse_time": None} if timed else {}), **changes}

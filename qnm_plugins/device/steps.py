@@ -65,6 +65,7 @@ class Entangle:
 
     For "ecr", G is ZX, and a π pulse on the first qubit stands between its halves, so that the
     angle π/2 is the ECR gate. For "fsim", G is XX + YY, and the step is fSim(angle, phi).
+    A `MolmerSorensen` gate is XX. A `Rydberg` gate is ZZ, and takes two pulses unless it is a CZ.
 
     Attributes:
         angle: In radians.

@@ -57,7 +57,7 @@ def compile_two_qubit(u: ComplexArray, entangler: str) -> Compiled:
     """The fewest entanglers, and few pulses. A local gate gets one entangler of angle zero."""
     left, _, right = np.linalg.svd(u)
     u = left @ right
-    angles, axes = _interaction(u, [_X, _Y, _Z] if entangler == "xx" else [_Z, _X, _Y])
+    angles, axes = interaction(u, [_X, _Y, _Z] if entangler == "xx" else [_Z, _X, _Y])
     # A term of angle π/2 can be played with either sign.
     choices = [
         (math.pi / 2, -math.pi / 2) if abs(a) > math.pi / 2 - TOLERANCE else (a,) for a in angles
@@ -92,7 +92,7 @@ def cost(compiled: Compiled) -> tuple[float, ...]:
     return len(compiled.angles), round(euler[..., 0].sum(), 7), round(euler[..., 2].sum(), 7)
 
 
-def _interaction(u: ComplexArray, preferred: list[FloatArray]) -> tuple[list[float], FloatArray]:
+def interaction(u: ComplexArray, preferred: list[FloatArray]) -> tuple[list[float], FloatArray]:
     """The three θ in [−π/2, π/2], and their axes by term and qubit."""
     u = u / np.linalg.det(u) ** 0.25
     # This product cancels the local gate and doubles each term.

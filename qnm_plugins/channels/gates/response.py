@@ -127,6 +127,8 @@ def _response(model: GateModel, operator: Operator, rotates: bool) -> Response:
 
     tolerance = _TOLERANCE * np.abs(functions).max(initial=0.0)
     kraus = _in_paulis(kraus.reshape(len(kraus), len(leaks), 4, 4))
+    # Noise that cannot leak must not seem to, by rounding.
+    kraus[np.abs(kraus) < 1e-12] = 0
     rest = Incoherent(_fitted(model, nodes, functions, tolerance), kraus, leaks)
     rotation = functions @ (2 * _in_paulis(mean)[:, 1:].real)
     # A Pauli that only the errors of this method reach is not turned at all.
@@ -196,6 +198,4 @@ def _fitted(model: GateModel, nodes: FloatArray, values: FloatArray, tolerance: 
         frequencies += [sign * (carrier + orders * np.pi / length) for sign in (1, -1)]
         vectors += [half, half.conj()]
     distinct, place = np.unique(np.concatenate(frequencies), return_inverse=True)
-    total = np.zeros((model.pieces, len(distinct), values.shape[-1]), dtype=complex)
-    np.add.at(total, (slice(None), place), np.concatenate(vectors, axis=1))
-    return Curves(distinct, total)
+    return Curves(distinct, np.eye(len(distinct))[:, place] @ np.concatenate(vectors, axis=1))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qnm_plugins.device.calibration.record import Calibration, Reported, num_qubits
+from qnm_plugins.device.entanglers.settings import Rydberg
 from qnm_plugins.device.settings import overridden
 from qnm_plugins.support.errors import InputError
 
@@ -64,8 +65,10 @@ def with_timing(settings: Mapping[str, Any], calibration: Calibration) -> dict[s
 
     def merged(own: Mapping[str, Any], found: dict[str, Any], inherited: object) -> dict[str, Any]:
         changes = {**found, "gate_times": {**own.get("gate_times", {}), **found["gate_times"]}}
-        chosen = own.get("entangler", settings["entangler"]) != "zz"
-        if chosen or changes.get("entangler") == own.get("entangler", inherited):
+        entangler = own.get("entangler", settings["entangler"])
+        if isinstance(entangler, Rydberg):
+            changes.pop("two_qubit_time", None)
+        if entangler != "zz" or changes.get("entangler") == own.get("entangler", inherited):
             changes.pop("entangler", None)
         return overridden(own, changes)
 

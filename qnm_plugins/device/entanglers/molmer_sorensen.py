@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qnm_plugins.channels.gates.model import GateModel, Space, System
 from qnm_plugins.channels.paulis import pauli_basis
@@ -58,11 +59,11 @@ class MolmerSorensenModel(GateModel):
         levels = math.ceil((math.sqrt(highest + 1) + self.displacement + 1.2) ** 2)
         lowering = np.diag(np.sqrt(np.arange(1.0, levels)), 1).astype(complex)
         paulis, same = pauli_basis(2), np.eye(levels)
-        number = np.kron(lowering.T @ lowering, paulis[0])
+        number = _on_both(lowering.T @ lowering, paulis[0])
         position = self.lamb_dicke * self.rabi / 2 * (lowering + lowering.T)
-        forces = [np.kron(position, paulis[x]) for x, _, _ in _IONS]
-        carriers = [self.rabi * np.kron(same, paulis[y]) for _, y, _ in _IONS]
-        first, second = (-math.pi * np.kron(same, paulis[z]) for _, _, z in _IONS)
+        forces = [_on_both(position, paulis[x]) for x, _, _ in _IONS]
+        carriers = [self.rabi * _on_both(same, paulis[y]) for _, y, _ in _IONS]
+        first, second = (-math.pi * _on_both(same, paulis[z]) for _, _, z in _IONS)
 
         def drive(ion: int, time: float) -> ComplexArray:
             return forces[ion] + math.cos(self.carrier * time) * carriers[ion]
@@ -78,8 +79,12 @@ class MolmerSorensenModel(GateModel):
                 "entangler": [lambda _: (forces[0] + forces[1]) / 2],
                 "mode": [lambda _: math.tau * number],
             },
-            [np.kron(jump, paulis[0]) for jump in (lowering, lowering.T)],
+            [_on_both(jump, paulis[0]) for jump in (lowering, lowering.T)],
         )
+
+
+def _on_both(mode: ArrayLike, ions: ComplexArray) -> ComplexArray:
+    return np.asarray(np.kron(mode, ions), dtype=complex)
 
 
 def _thermal_occupation(mean: float, displacement: float) -> FloatArray:

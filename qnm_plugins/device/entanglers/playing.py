@@ -21,9 +21,9 @@ _LAMB_DICKE_LIMIT = 0.1
 _WIDEST_LOOP = 4.0
 
 
-def is_cz_angle(angle: float) -> bool:
-    """Whether exp(−i·angle·ZZ/2) is CZ up to virtual Zs."""
-    return abs(math.remainder(angle - math.pi / 2, math.pi)) <= TOLERANCE
+def is_rydberg_angle(angle: float) -> bool:
+    """Whether exp(−i·angle·ZZ/2) is one CZ up to virtual Zs, or an idle."""
+    return min(abs(angle), abs(math.remainder(angle - math.pi / 2, math.pi))) <= TOLERANCE
 
 
 def rydberg_duration(entangler: Rydberg, given: float | None, name: str) -> float:
@@ -71,10 +71,13 @@ def ion_model(entangler: MolmerSorensen, angle: float, duration: float) -> Molme
 
 
 def modelled_segments(entangler: Modelled, angle: float, duration: float) -> list[Segment]:
-    """The segments of exp(−i·angle·G/2). For atoms, the angle is zero or that of a CZ."""
+    """The segments of exp(−i·angle·G/2). For atoms, the angle must be `is_rydberg_angle`."""
+    if isinstance(entangler, Rydberg):
+        rydberg_duration(entangler, duration, "duration")
     if abs(angle) <= TOLERANCE:
         return [idle(duration, 2)]
     if isinstance(entangler, Rydberg):
+        assert is_rydberg_angle(angle)
         model = RydbergModel(entangler.rabi_hz, entangler.pulse)
         return _pieces(model, (0.0, 0.0, angle / model.duration))
     ions = ion_model(entangler, abs(angle), duration)

@@ -89,4 +89,6 @@ def _mixed_returns() -> list[ComplexArray]:
         _transition(to, start)[:2] / math.sqrt(2) for to in (0, 1) for start in (_RYDBERG, _DECAYED)
     ]
     each = [_LEVELS[:2], *back]
-    return [np.kron(first, second)[:, _KEPT] for first in each for second in each][1:]
+    return [np.kron(first, second).astype(complex)[:, _KEPT] for first in each for second in each][
+        1:
+    ]

@@ -17,6 +17,7 @@ from qnm_plugins.engines.sde.stepping import SCHEMES
 from qnm_plugins.engines.sde.unitaries import Play, ShotSampler
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import FloatArray, invalid
+from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.seeds import Seed, root_seed
 from qnm_plugins.support.threads import thread_count
 
@@ -92,6 +93,8 @@ def sequence_channel(
     threads: int | None = None,
 ) -> Estimate:
     """`Device.sequence_channel` from trajectories, and so to all orders in the noise.
+
+    A `Rydberg` or `MolmerSorensen` gate is played on its larger space, with decay or heating.
 
     Args:
         device: Its T1 and extra errors follow the noise, as in its channels. Its `model` is unused.
@@ -172,6 +175,7 @@ def _run(
         plays,
         scheme=checks.one_of("scheme", scheme, SCHEMES),
         max_step=None if max_step is None else checks.positive("max_step", max_step),
+        larger_space=True,
     )
     ideal = np.eye(2 ** len(qubits), dtype=complex)
     so_far: list[Segment] = []
@@ -179,7 +183,7 @@ def _run(
     for play, number in zip(plays, begun, strict=True):
         ideal = ideal_unitary(play.control, len(qubits)) @ ideal
         so_far += play.control
-        readers.append(Reader(ideal, engine.background(tuple(so_far), qubits, gates=number)))
+        readers.append(Reader(ideal, engine.t1_and_extra(tuple(so_far), qubits, gates=number)))
     return average(sampler, readers, count, root, antithetic, thread_count(threads))
 
 
@@ -195,6 +199,11 @@ def _cut(control: Control, qubits: tuple[int, ...], times: FloatArray) -> list[P
         while left and now + left[-1].duration <= time + slack:
             piece.append(left.pop())
             now += piece[-1].duration
+        if left and left[-1].piece is not None and (left[-1].piece.number or time > now + slack):
+            raise InputError(
+                f"The time {time:.6g} s lies within a Rydberg or Mølmer-Sørensen gate, during "
+                "which the qubits have no channel of their own. Take times between gates."
+            )
         if left and time > now + slack:
             segment = left.pop()
             piece.append(segment._replace(duration=time - now, turns=(0.0,) * len(qubits)))

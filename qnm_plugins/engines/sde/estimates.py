@@ -66,20 +66,30 @@ class Reader:
         self._background = background
         self._after = None if background is None else background.ptm
 
-    def values(self, unitaries: ComplexArray) -> FloatArray:
-        """By shot: the transfer matrix, Pauli probabilities and gate error, less constants."""
+    def values(self, unitaries: ComplexArray, leakage: FloatArray) -> FloatArray:
+        """By shot: the transfer matrix less constants, Pauli probabilities, gate error, leakage."""
         size, shots = self._size, len(unitaries)
-        c = self._to_paulis @ unitaries.reshape(shots, size).T
-        # Re χ + Im χ holds all of the Hermitian χ = c·c†.
-        chi = c.real[:, None] * (c.real - c.imag) + c.imag[:, None] * (c.real + c.imag)
-        chi = chi.reshape(-1, shots)
+        chi = self._real_chi(unitaries).reshape(-1, shots)
         chi[0] = -chi[size + 1 :: size + 1].sum(axis=0)
-        ptm = _from_real_chi(self._num_qubits) @ chi
+        ptm = _from_real_chi(self._num_qubits, unitaries.shape[-1] < size) @ chi
         if self._after is not None:
             ptm = (self._after @ ptm.reshape(size, -1)).reshape(-1, shots)
         p = commutation_signs(self._num_qubits)[1:] @ ptm[:: size + 1] / size
         d = 2**self._num_qubits
-        return np.concatenate([ptm, p, p.sum(axis=0, keepdims=True) * (d / (d + 1))])
+        return np.concatenate([ptm, p, p.sum(axis=0, keepdims=True) * (d / (d + 1)), leakage[None]])
+
+    def _real_chi(self, unitaries: ComplexArray) -> FloatArray:
+        """Re χ + Im χ, which holds all of the Hermitian χ, with the shots last.
+
+        A gate that was played on its larger space gives superoperators in place of unitaries.
+        """
+        size, shots = self._size, len(unitaries)
+        if unitaries.shape[-1] == size:
+            choi = unitaries.reshape(shots, 4, 4, 4, 4).swapaxes(2, 3).reshape(shots, size, size)
+            chi = (self._to_paulis @ choi @ self._to_paulis.conj().T).transpose(1, 2, 0)
+            return chi.real + chi.imag
+        c = self._to_paulis @ unitaries.reshape(shots, size).T
+        return c.real[:, None] * (c.real - c.imag) + c.imag[:, None] * (c.real + c.imag)
 
     def estimate(self, mean: FloatArray, error: FloatArray, count: int) -> Estimate:
         size = self._size
@@ -87,17 +97,19 @@ class Reader:
         if self._background is not None:
             deviation += deviation_of(self._background)
         deviation[0] = spread[0] = 0
-        paulis = error[size * size : -1]
-        return Estimate(from_deviation(deviation), spread, paulis, float(error[-1]), count)
+        channel = from_deviation(deviation, mean[-1])
+        return Estimate(channel, spread, error[size * size : -2], float(error[-2]), count)
 
 
 @cache
-def _from_real_chi(num_qubits: int) -> FloatArray:
+def _from_real_chi(num_qubits: int, is_unitary: bool) -> FloatArray:
     size = 4**num_qubits
     matrix = chi_to_ptm(num_qubits)
     real = (matrix.real - matrix.imag).reshape(size, size, -1).copy()
-    # A unitary keeps the trace and the identity, which rounding should not blur.
-    real[0] = real[:, 0] = 0
+    # Every map keeps the trace, and a unitary the identity too, which rounding should not blur.
+    real[0] = 0
+    if is_unitary:
+        real[:, 0] = 0
     return real.reshape(size * size, -1)
 
 
@@ -113,10 +125,12 @@ def average(
 
     def read(first: int, shots: int, negated: bool) -> Iterator[FloatArray]:
         batch = sampler.batch(root, first, shots, negated=negated)
-        unitaries = batch[0]
+        unitaries, leakage = batch[0], np.zeros(shots)
         for k, reader in enumerate(readers):
             unitaries = batch[k] @ unitaries if k else unitaries
-            yield reader.values(unitaries)
+            if len(batch.leakage):
+                leakage = leakage + batch.leakage[k] * (1 - leakage)
+            yield reader.values(unitaries, leakage)
 
     def moments(first: int) -> tuple[int, FloatArray, FloatArray]:
         shots, means, squares = min(sampler.task, count - first), [], []

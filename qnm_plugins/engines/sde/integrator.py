@@ -5,12 +5,12 @@ noise's first moment. So constant noise of any size is exact, and so is one step
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qnm_plugins.channels.couplings import Process
+from qnm_plugins.channels.couplings import Coupling, Process
 from qnm_plugins.engines.sde import rotations, stepping
 from qnm_plugins.engines.sde.tracks import Tracks, Wire
 from qnm_plugins.support.checks import ComplexArray, FloatArray, IntArray
@@ -21,11 +21,33 @@ _MOST_STEPS = 4_000_000
 _SAME_TIME = 1e-12
 
 
+# What noise is gathered for: a track's detuning, its drive, or a tap.
+_DETUNING, _DRIVE, _TAPPED = range(3)
+
+
+class Tap(NamedTuple):
+    """A coupling whose noise is wanted as it is, on cells with these edges in seconds."""
+
+    coupling: Coupling
+    edges: FloatArray
+
+
+class _Use(NamedTuple):
+    """Steps, or the cells of taps, that feel one component of a process with one gain."""
+
+    component: int
+    target: int
+    gain: float
+    steps: IntArray
+    start: FloatArray
+    width: FloatArray
+
+
 class Feed(NamedTuple):
     """The steps that feel one component of a process, with their ranges of cells and gains."""
 
     component: int
-    on_drive: bool
+    target: int
     steps: IntArray
     first: IntArray
     last: IntArray
@@ -42,14 +64,16 @@ class Record(NamedTuple):
 
 
 class Integrator:
-    """The steps of all tracks.
+    """The steps of all tracks, and the taps that see the same noise.
 
     Attributes:
         records: What noise they need.
-        steps: How many there are.
+        steps: How many there are, with the cells of the taps.
     """
 
-    def __init__(self, tracks: Tracks, scheme: str, max_step: float | None) -> None:
+    def __init__(
+        self, tracks: Tracks, scheme: str, max_step: float | None, taps: Sequence[Tap] = ()
+    ) -> None:
         self._tracks, self._heun = tracks, scheme == "heun"
         members = _members(tracks.wiring, len(tracks.wirings))
         counts = _step_counts(tracks, members, scheme, max_step)
@@ -78,7 +102,7 @@ class Integrator:
         square = np.minimum((table[driven, :3] ** 2).sum(axis=1), 1.0)
         table[driven, 6] = (1 + square / 60 + square**2 / 2520) / width[driven]
 
-        uses: dict[Process, list[tuple[Wire, IntArray]]] = defaultdict(list)
+        uses: dict[Process, list[_Use]] = defaultdict(list)
         moments: set[Process] = set()
         by_wiring = _members(tracks.wiring[segment], len(tracks.wirings))
         for wiring, steps in zip(tracks.wirings, by_wiring, strict=True):
@@ -87,19 +111,28 @@ class Integrator:
             for wire in wiring:
                 felt = steps[table[steps, 3:6].any(axis=1)] if wire.on_drive else steps
                 if felt.size:
-                    uses[wire.process].append((wire, felt))
+                    target = _DRIVE if wire.on_drive else _DETUNING
+                    use = _Use(wire.component, target, wire.gain, felt, start[felt], width[felt])
+                    uses[wire.process].append(use)
                 if not turning.size:
                     continue
                 # Relative noise commutes with a resonant drive.
                 if not wire.on_drive or tracks.rates[segment[turning], 2].any():
                     moments.add(wire.process)
                 table[turning, :3] = _with_fast_noise(table[turning], wire, width[turning])
+        self._tap_bounds = np.cumsum([0, *(len(tap.edges) - 1 for tap in taps)])
+        for (coupling, edges), first in zip(taps, self._tap_bounds, strict=False):
+            cells = first + np.arange(len(edges) - 1)
+            use = _Use(coupling.component, _TAPPED, 1.0, cells, edges[:-1], np.diff(edges))
+            uses[coupling.process].append(use)
+            moments.add(coupling.process)
         self.records = [
-            _record(process, used, start, width, process in moments)
-            for process, used in uses.items()
+            _record(process, used, process in moments) for process, used in uses.items()
         ]
-        kinds = {feed.on_drive for record in self.records for feed in record.feeds}
-        self._rows = [self.steps if on_drive in kinds else 1 for on_drive in (False, True)]
+        targets = {feed.target for record in self.records for feed in record.feeds}
+        self._rows = [self.steps if target in targets else 1 for target in (_DETUNING, _DRIVE)]
+        self._rows.append(int(self._tap_bounds[-1]))
+        self.steps += self._rows[_TAPPED]
 
     def write(
         self,
@@ -108,7 +141,7 @@ class Integrator:
         first: int,
         one: ComplexArray,
         two: ComplexArray,
-    ) -> None:
+    ) -> list[FloatArray]:
         """Fills in the unitaries of `lanes` shots from number `first` on, as far as there is room.
 
         Args:
@@ -117,17 +150,21 @@ class Integrator:
             first: Where the shots begin in `one` and `two`.
             one: (plays on one qubit, shots, 2, 2).
             two: (plays on a pair, shots, 4, 4).
+
+        Returns:
+            For each tap, the integral and the moment over its cells, as (2, cells, lanes).
         """
         noise = [np.zeros((2, rows, lanes)) for rows in self._rows]
         for record, values in zip(self.records, samples, strict=True):
-            for component, on_drive, steps, begin, end, gains in record.feeds:
-                out = noise[on_drive]
+            for component, target, steps, begin, end, gains in record.feeds:
+                out = noise[target]
                 rotations.gather(values[component], record.times, steps, begin, end, gains, out)
-        q = rotations.follow(self._table, self._bounds, noise[0], noise[1], self._heun)
+        q = rotations.follow(self._table, self._bounds, noise[_DETUNING], noise[_DRIVE], self._heun)
         if len(one):
             rotations.write_singles(q, self._tracks.singles, first, one)
         if len(two):
             rotations.write_pairs(q, self._tracks.stretches, self._tracks.pairs, first, two)
+        return np.split(noise[_TAPPED], self._tap_bounds[1:], axis=1)[:-1]
 
 
 def _with_fast_noise(rows: FloatArray, wire: Wire, widths: FloatArray) -> FloatArray:
@@ -194,23 +231,16 @@ def _step_counts(
     return counts.astype(np.int64)
 
 
-def _record(
-    process: Process,
-    uses: list[tuple[Wire, IntArray]],
-    start: FloatArray,
-    width: FloatArray,
-    moments: bool,
-) -> Record:
-    felt = np.concatenate([steps for _, steps in uses])
-    edges = np.unique(np.concatenate([start[felt], start[felt] + width[felt]]))
+def _record(process: Process, uses: list[_Use], moments: bool) -> Record:
+    edges = np.unique(np.concatenate([end for u in uses for end in (u.start, u.start + u.width)]))
     keep = np.append(True, np.diff(edges) > _SAME_TIME * edges[-1])
     times = edges[keep] if keep[1:].any() else edges[[0, -1]]
     feeds = []
-    for kind in sorted({(wire.component, wire.on_drive) for wire, _ in uses}):
-        alike = [(wire, steps) for wire, steps in uses if (wire.component, wire.on_drive) == kind]
-        steps = np.concatenate([steps for _, steps in alike])
-        gains = np.concatenate([np.full(len(steps), wire.gain) for wire, steps in alike])
-        first = np.searchsorted(times, start[steps], side="right") - 1
-        last = np.searchsorted(times, start[steps] + width[steps], side="right") - 1
+    for kind in sorted({(use.component, use.target) for use in uses}):
+        alike = [use for use in uses if (use.component, use.target) == kind]
+        steps, start, width = map(np.concatenate, zip(*(use[3:] for use in alike), strict=True))
+        gains = np.concatenate([np.full(len(use.steps), use.gain) for use in alike])
+        first = np.searchsorted(times, start, side="right") - 1
+        last = np.searchsorted(times, start + width, side="right") - 1
         feeds.append(Feed(*kind, steps, first, last, gains))
     return Record(process, times, moments, feeds)

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from qnm_plugins.channels.control import Noise
+from qnm_plugins.engines.sde.gates import SplitPlays, rotation_player
 from qnm_plugins.engines.sde.integrator import Integrator
+from qnm_plugins.engines.sde.larger_space import LargerSpacePlayer
 from qnm_plugins.engines.sde.tracks import Play, tracks_of
 from qnm_plugins.noise.sampler import SMALL, NoiseSampler, check_period, lanes_for
 from qnm_plugins.support import checks
 from qnm_plugins.support.cache import BoundedCache
-from qnm_plugins.support.checks import ComplexArray
-from qnm_plugins.support.seeds import Seed, child_seed, root_seed
+from qnm_plugins.support.checks import ComplexArray, FloatArray
+from qnm_plugins.support.seeds import Seed, child_seed, fast_rng, root_seed
 from qnm_plugins.support.threads import in_order, thread_count
 
 __all__ = ["Play", "ShotSampler", "Unitaries"]
@@ -35,12 +37,15 @@ class Unitaries:
 
     Attributes:
         one: (plays on one qubit, shots, 2, 2), in the order of the plays.
-        two: (plays on a pair, shots, 4, 4).
+        two: (plays on a pair, shots, 4, 4). If gates are played on their larger space, these are
+            superoperators of 16×16.
+        leakage: (plays on a pair, shots): the probability of leakage in such gates.
         places: For each play, whether it is on a pair, and its row in `one` or `two`.
     """
 
     one: ComplexArray
     two: ComplexArray
+    leakage: FloatArray
     places: Sequence[tuple[bool, int]]
 
     @property
@@ -64,6 +69,9 @@ class ShotSampler:
         duration: A shot's length, if it goes on after the last play.
         scheme: One of `stepping.SCHEMES`.
         max_step: In seconds, to make steps shorter than they need to be.
+        larger_space: Whether to play modelled gates on their larger space, with all their noise.
+            Otherwise only the rotation of their error is played, and `Engine.background` has the
+            rest.
 
     Attributes:
         lanes: How many shots are drawn together. Batches hold a multiple of it.
@@ -80,16 +88,22 @@ class ShotSampler:
         duration: float = 0.0,
         scheme: str = "rotations",
         max_step: float | None = None,
+        larger_space: bool = False,
     ) -> None:
         def noise_of(qubits: tuple[int, ...]) -> Noise:
             if isinstance(noise, Noise):
                 return noise._replace(qubits=tuple(noise.qubits[qubit] for qubit in qubits))
             return noise(qubits)
 
-        tracks = tracks_of(noise_of, plays)
-        end = float((tracks.start + tracks.duration).max(initial=duration))
+        in_full = cache(partial(LargerSpacePlayer, max_step=max_step))
+        self._split = split = SplitPlays(
+            noise_of, plays, in_full if larger_space else rotation_player
+        )
+        self._pair_size = 16 if larger_space and split.gates else 4
+        tracks = tracks_of(noise_of, split.ordinary)
+        end = float((tracks.start + tracks.duration).max(initial=max(duration, split.end)))
         period = check_period(repetition_period, end)
-        self._integrator = Integrator(tracks, scheme, max_step)
+        self._integrator = Integrator(tracks, scheme, max_step, split.taps)
         self._samplers = []
         known: dict[object, NoiseSampler] = {}
         for (spectra, cross, *_), times, moments, _ in self._integrator.records:
@@ -141,7 +155,8 @@ class ShotSampler:
     ) -> Unitaries:
         """The shots from number `first` on, a multiple of `lanes`, or their opposite noise's."""
         one = np.empty((self._counts[0], shots, 2, 2), dtype=complex)
-        two = np.empty((self._counts[1], shots, 4, 4), dtype=complex)
+        two = np.empty((self._counts[1], shots, self._pair_size, self._pair_size), dtype=complex)
+        leakage = np.zeros(two.shape[:2])
         seeds = [child_seed(root, number) for number in range(len(self._samplers))]
 
         def fill(begin: int) -> None:
@@ -152,14 +167,23 @@ class ShotSampler:
                     for sampler, seed in zip(self._samplers, seeds, strict=True)
                 )
                 signed = map(np.negative, samples) if negated else samples
-                self._integrator.write(signed, self.lanes, offset, one, two)
+                if not self._split.gates:
+                    self._integrator.write(signed, self.lanes, offset, one, two)
+                    continue
+                singles = np.empty((len(one), self.lanes, 2, 2), dtype=complex)
+                stretches = np.empty((self._split.rows, self.lanes, 4, 4), dtype=complex)
+                tapped = self._integrator.write(signed, self.lanes, 0, singles, stretches)
+                own = slice(offset, offset + self.lanes)
+                one[:, own] = singles[:, : shots - offset]
+                rng, sign = fast_rng(child_seed(root, len(seeds), 0, index)), -1 if negated else 1
+                self._split.join(stretches, tapped, rng, sign, two[:, own], leakage[:, own])
 
         for _ in in_order(fill, range(0, shots, self.task), threads):
             pass
-        return Unitaries(one, two, self.places)
+        return Unitaries(one, two, leakage, self.places)
 
     def _fitting(self) -> int:
-        return _BATCH_ELEMENTS // max(1, 4 * self._counts[0] + 16 * self._counts[1])
+        return _BATCH_ELEMENTS // max(1, 4 * self._counts[0] + self._pair_size**2 * self._counts[1])
 
     def _in_blocks(self, shots: int) -> int:
         return max(1, shots // self.lanes) * self.lanes

@@ -180,10 +180,10 @@ def _play(u: ComplexArray, terms: list[_Term], entangler: str) -> Compiled:
         axes = np.einsum("qij,qj->qi", rotations, term.axes)
         angle = term.angle
         if entangler == "ecr":
-            pole = 1 if axes[0, 2] > -TOLERANCE else -1
+            sign = 1 if axes[0, 2] > -TOLERANCE else -1
             onto_x = _then_onto_x(_turning(axes[1], _on_equator(axes[1])), axes[1])
-            layer = [_turning(axes[0], pole * _Z), onto_x]
-            angle *= pole
+            layer = [_turning(axes[0], sign * _Z), onto_x]
+            angle *= sign
         elif entangler == "zz":
             poles = [1 if axis[2] > -TOLERANCE else -1 for axis in axes]
             layer = [_turning(axis, pole * _Z) for axis, pole in zip(axes, poles, strict=True)]

@@ -104,7 +104,7 @@ def sequence_channel(
         qubit: Where to play steps for one qubit.
         pair: Where to play steps for two.
         antithetic: Whether to play each trajectory's negative too, and average the two. It takes
-            twice as long, and resolves coherent errors far better.
+            up to twice as long, and resolves coherent errors far better.
         scheme: ``"rotations"`` multiplies exact small rotations; ``"heun"`` is Heun's scheme.
         max_step: In seconds. It can only shorten the step that is picked for the device.
         threads: By default, one for each core. The result does not depend on it.

@@ -9,7 +9,7 @@ import numpy as np
 
 from qnm_plugins.channels.channel import Channel, deviation_of, from_deviation
 from qnm_plugins.channels.paulis import chi_to_ptm, commutation_signs, pauli_basis
-from qnm_plugins.engines.sde.unitaries import ShotSampler
+from qnm_plugins.engines.sde.unitaries import ShotSampler, Unitaries
 from qnm_plugins.support import checks
 from qnm_plugins.support.checks import ComplexArray, FloatArray, read_only
 from qnm_plugins.support.progress import progress_bar
@@ -123,9 +123,8 @@ def average(
 ) -> tuple[Estimate, ...]:
     """The error after each of the sampler's plays, added up in a fixed order."""
 
-    def read(first: int, shots: int, negated: bool) -> Iterator[FloatArray]:
-        batch = sampler.batch(root, first, shots, negated=negated)
-        unitaries, leakage = batch[0], np.zeros(shots)
+    def read(batch: Unitaries) -> Iterator[FloatArray]:
+        unitaries, leakage = batch[0], np.zeros(batch.shots)
         for k, reader in enumerate(readers):
             unitaries = batch[k] @ unitaries if k else unitaries
             if len(batch.leakage):
@@ -134,8 +133,9 @@ def average(
 
     def moments(first: int) -> tuple[int, FloatArray, FloatArray]:
         shots, means, squares = min(sampler.task, count - first), [], []
-        opposite = read(first, shots, True)
-        for values in read(first, shots, False):
+        batches = sampler.signed_batches(root, first, shots, (1, -1) if antithetic else (1,))
+        opposite = read(batches[-1])
+        for values in read(batches[0]):
             if antithetic:
                 values += next(opposite)
                 values /= 2

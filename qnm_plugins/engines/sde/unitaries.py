@@ -1,5 +1,6 @@
 """The unitaries that each shot's own noise trajectories make of a schedule."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -145,42 +146,52 @@ class ShotSampler:
             yield self.batch(root, first, min(size, shots - first), thread_count(threads))
 
     def batch(
+        self, root: np.random.SeedSequence, first: int, shots: int, threads: int = 1
+    ) -> Unitaries:
+        """The shots from number `first` on, which is a multiple of `lanes`."""
+        return self.signed_batches(root, first, shots, (1,), threads)[0]
+
+    def signed_batches(
         self,
         root: np.random.SeedSequence,
         first: int,
         shots: int,
+        signs: Sequence[int],
         threads: int = 1,
-        *,
-        negated: bool = False,
-    ) -> Unitaries:
-        """The shots from number `first` on, a multiple of `lanes`, or their opposite noise's."""
-        one = np.empty((self._counts[0], shots, 2, 2), dtype=complex)
-        two = np.empty((self._counts[1], shots, self._pair_size, self._pair_size), dtype=complex)
-        leakage = np.zeros(two.shape[:2])
+    ) -> list[Unitaries]:
+        """As `batch`, under the same noise times each of these signs. The noise is drawn once."""
+        batches = [self._empty(shots) for _ in signs]
         seeds = [child_seed(root, number) for number in range(len(self._samplers))]
 
         def fill(begin: int) -> None:
             for offset in range(begin, min(begin + self.task, shots), self.lanes):
                 index = (first + offset) // self.lanes
-                samples = (
+                drawn = (
                     sampler.block(seed, index, self.lanes)
                     for sampler, seed in zip(self._samplers, seeds, strict=True)
                 )
-                signed = map(np.negative, samples) if negated else samples
-                if not self._split.gates:
-                    self._integrator.write(signed, self.lanes, offset, one, two)
-                    continue
-                singles = np.empty((len(one), self.lanes, 2, 2), dtype=complex)
-                stretches = np.empty((self._split.rows, self.lanes, 4, 4), dtype=complex)
-                tapped = self._integrator.write(signed, self.lanes, 0, singles, stretches)
-                own = slice(offset, offset + self.lanes)
-                one[:, own] = singles[:, : shots - offset]
-                rng, sign = fast_rng(child_seed(root, len(seeds), 0, index)), -1 if negated else 1
-                self._split.join(stretches, tapped, rng, sign, two[:, own], leakage[:, own])
+                copies = itertools.tee(drawn, len(signs)) if len(signs) > 1 else [drawn]
+                for sign, samples, out in zip(signs, copies, batches, strict=True):
+                    signed = samples if sign > 0 else map(np.negative, samples)
+                    if not self._split.gates:
+                        self._integrator.write(signed, self.lanes, offset, out.one, out.two)
+                        continue
+                    singles = np.empty((len(out.one), self.lanes, 2, 2), dtype=complex)
+                    stretches = np.empty((self._split.rows, self.lanes, 4, 4), dtype=complex)
+                    tapped = self._integrator.write(signed, self.lanes, 0, singles, stretches)
+                    own = np.s_[:, offset : offset + self.lanes]
+                    out.one[own] = singles[:, : shots - offset]
+                    rng = fast_rng(child_seed(root, len(seeds), 0, index))
+                    self._split.join(stretches, tapped, rng, sign, out.two[own], out.leakage[own])
 
         for _ in in_order(fill, range(0, shots, self.task), threads):
             pass
-        return Unitaries(one, two, leakage, self.places)
+        return batches
+
+    def _empty(self, shots: int) -> Unitaries:
+        one = np.empty((self._counts[0], shots, 2, 2), dtype=complex)
+        two = np.empty((self._counts[1], shots, self._pair_size, self._pair_size), dtype=complex)
+        return Unitaries(one, two, np.zeros(two.shape[:2]), self.places)
 
     def _fitting(self) -> int:
         return _BATCH_ELEMENTS // max(1, 4 * self._counts[0] + self._pair_size**2 * self._counts[1])

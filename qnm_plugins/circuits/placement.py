@@ -16,6 +16,17 @@ from qnm_plugins.support.errors import InputError
 MEMORIES = ("gate", "run", "shot")
 
 
+def checked_memory(memory: str) -> str:
+    """The memory of a circuit that need not be a Clifford circuit."""
+    if isinstance(memory, str) and memory == "circuit":
+        raise InputError(
+            "memory='circuit' follows errors through a Clifford circuit, and only qnm.stim has it. "
+            "Its equivalent in Aer and Cirq is memory='shot' in qnm.aer.simulator or "
+            "qnm.cirq.simulator, where errors interfere in any circuit."
+        )
+    return one_of("memory", memory, MEMORIES)
+
+
 def place_noise(
     program: Sequence[Node],
     device: Device,
@@ -37,7 +48,7 @@ def place_noise(
         model: The channels' model, in place of the device's.
         spectators: Qubits that are timed with the others, and then left out.
     """
-    if one_of("memory", memory, MEMORIES) == "shot":
+    if checked_memory(memory) == "shot":
         raise InputError(
             "memory='shot' draws new noise for every shot, so no fixed circuit can hold it. Use "
             "qnm.aer.simulator or qnm.cirq.simulator with it, or qnm.stim.detector_sampler."

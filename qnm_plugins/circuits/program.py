@@ -12,9 +12,6 @@ from typing import Any, NamedTuple
 from qnm_plugins.channels.channel import Channel
 from qnm_plugins.channels.control import Control
 from qnm_plugins.device.gates import Gate
-from qnm_plugins.support.errors import InputError
-
-_MOST_UNROLLED = 2_000_000
 
 
 class Wait(NamedTuple):
@@ -28,11 +25,13 @@ class Measure(NamedTuple):
 
     The projection is instant and the qubits then idle for `measure_time`. For "x" and "y" a pulse
     turns that axis to z before, and another turns it back after. With `reset`, the qubits are reset
-    to the +1 state of that basis too. The adapter applies the readout error.
+    to the +1 state of that basis too. The adapter applies the readout error. With `inverted`, the
+    result that is recorded is 1 for the eigenvalue +1.
     """
 
     bases: str = "z"
     reset: bool = False
+    inverted: bool = False
 
 
 class Reset(NamedTuple):
@@ -41,15 +40,35 @@ class Reset(NamedTuple):
     basis: str = "z"
 
 
+class Feedback(NamedTuple):
+    """The Pauli "x", "y" or "z", if the result that is `lookback` places from the end was 1."""
+
+    pauli: str
+    lookback: int
+
+
+class Results(NamedTuple):
+    """Results that are recorded without a measurement, with the values that they have ideally."""
+
+    bits: tuple[bool, ...]
+
+
+class Look(NamedTuple):
+    """A Pauli product that an observable takes in, though nothing measures or records it."""
+
+    bases: str
+
+
 class Mark(NamedTuple):
     """Something that takes no time and gets no noise.
 
     Without `flush` (an annotation, existing noise, a Pauli frame update) it only keeps its place in
     the order. With it (a snapshot of the state) its qubits wait for each other, and all their noise
-    so far is placed before it.
+    so far is placed before it. In a Clifford circuit, `effect` is what it does all the same.
     """
 
     flush: bool = False
+    effect: Gate | Measure | Reset | Feedback | Results | Look | None = None
 
 
 class Operation(NamedTuple):
@@ -153,20 +172,3 @@ def used_qubits(program: Sequence[Node]) -> set[int]:
         elif type(node) is Branch:
             used.update(*map(used_qubits, node.bodies))
     return used
-
-
-def unrolled(program: Sequence[Node]) -> list[Node]:
-    """The program with the passes of each `Repeat` written out."""
-    if (size := _size(program)) > _MOST_UNROLLED:
-        raise InputError(
-            f"memory='shot' unrolls loops, and this circuit then has {size:,} operations where "
-            f"{_MOST_UNROLLED:,} is the most. Take fewer rounds, or use memory='run'."
-        )
-    flat: list[Node] = []
-    for node in program:
-        flat += unrolled(node.body) * node.count if type(node) is Repeat else [node]
-    return flat
-
-
-def _size(program: Sequence[Node]) -> int:
-    return sum(node.count * _size(node.body) if type(node) is Repeat else 1 for node in program)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import spherical_jn
 
-from qnm_plugins.noise.sampler import gaussian_covariance
-from qnm_plugins.spectra.base import Spectrum, Sum
-from qnm_plugins.spectra.models import Lorentzian, OrnsteinUhlenbeck, Telegraph, Tone
+from qnm_plugins.noise.covariance import covariance_of
+from qnm_plugins.noise.source import Grid
+from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.support.checks import FloatArray
 
 _CELL_TURN = math.pi / 4
@@ -58,25 +58,11 @@ class Curve(NamedTuple):
         return rows[used], cell[np.nonzero(used)[0]], first[used], second[used]
 
 
-def _gaussian_twin(spectrum: Spectrum, span: float) -> Spectrum:
-    """Gaussian noise that has the same covariance over this time."""
-
-    def twin(part: Spectrum) -> Spectrum:
-        if isinstance(part, Telegraph):
-            return OrnsteinUhlenbeck(part.amplitude, 0.5 / part.rate)
-        if isinstance(part, Tone):
-            return Lorentzian(rms=part.rms, center_hz=part.frequency_hz, width_hz=1e-6 / span)
-        return part
-
-    return Sum(tuple(map(twin, spectrum.parts)))
-
-
 def enough_cells(spectrum: Spectrum, stretch: Curve, *, fitted: bool = False) -> int:
     """How many equal cells a curve that begins at zero needs under this spectrum.
 
     The frequencies of a `fitted` curve, that of a modelled gate, overstate how fast it turns.
     """
-    spectrum = _gaussian_twin(spectrum, stretch.edges[-1])
     size = stretch.rows.shape[1]
     stretch = stretch._replace(rows=np.broadcast_to(np.arange(size), stretch.rows.shape))
 
@@ -86,8 +72,9 @@ def enough_cells(spectrum: Spectrum, stretch: Curve, *, fitted: bool = False) ->
         rows, cell, first, second = stretch.weights(cells)
         where = np.tile(rows, 2), np.concatenate([cell, cell + count])
         weights = sparse.csr_array((np.concatenate([first, second]), where), (size, 2 * count))
-        of_cells = gaussian_covariance(spectrum, cells, True)
-        uncancelled = abs(weights) @ np.sqrt(of_cells.diagonal())
+        every_value = sparse.eye_array(2 * count, format="csr")
+        of_cells = covariance_of(every_value, [spectrum], None, Grid(cells, 2))
+        uncancelled = abs(weights) @ np.sqrt(np.abs(of_cells.diagonal()))
         return weights @ (weights @ of_cells).T, 1e-12 * float(uncancelled @ uncancelled)
 
     turn = np.abs(stretch.frequencies).max(axis=1) @ np.diff(stretch.edges)

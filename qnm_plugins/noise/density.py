@@ -79,6 +79,11 @@ class Density:
         features = np.unique(np.concatenate([[1.0], *map(_features_of, everything)]))
         return features[features > 0]
 
+    @property
+    def last_feature(self) -> float:
+        """The frequency above which the density is one smooth tail."""
+        return float(self._features[-1])
+
     def edges(self, low: float, high: float, ratio: float = _CELL_RATIO) -> FloatArray:
         """Edges of cells, from `low` (which may be 0) to `high` (which may be infinite)."""
         features = self._features

@@ -257,21 +257,3 @@ class _Band(GaussianSource):
         covariance = np.zeros((self.outputs, self.outputs))
         covariance[np.ix_(index, index)] = flat @ flat.T
         return covariance
-
-    def covariance_of(self, weights: Any) -> FloatArray:
-        """Takes each sum back to the teeth and forward again, so it is symmetric up to rounding."""
-        size, rows = self._components, self._readout.shape[0]
-        readouts = [weights[:, c * rows : (c + 1) * rows] @ self._readout for c in range(size)]
-        adjoint = self._factor.T.conj().tocsr()
-        covariance = np.empty((weights.shape[0],) * 2)
-        step = max(1, min(16, _CHUNK // self._samples))
-        for start in range(0, len(covariance), step):
-            part = slice(start, start + step)
-            teeth = np.empty((self.inputs // 2, len(covariance[part])), dtype=complex)
-            for c, readout in enumerate(readouts):
-                teeth[c::size] = 2 * fft.rfft(readout[part].toarray())[:, : len(teeth) // size].T
-            back = adjoint @ teeth if adjoint.dtype == complex else adjoint @ teeth.view(float)
-            values = np.zeros((self.outputs, teeth.shape[1]))
-            self._synthesise(back.view(float), values)
-            covariance[part] = (weights @ values).T
-        return covariance

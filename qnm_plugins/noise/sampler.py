@@ -86,14 +86,6 @@ class NoiseSampler:
         gaussian = (source for _, source in self._terms if isinstance(source, GaussianSource))
         return sum((source.covariance() for source in gaussian), np.zeros((size, size)))
 
-    def covariance_of(self, weights: Any) -> FloatArray:
-        """That of the sums of those values that a sparse matrix's rows give."""
-        covariance = np.zeros((weights.shape[0],) * 2)
-        for _, source in self._terms:
-            if isinstance(source, GaussianSource):
-                covariance += source.covariance_of(weights)
-        return covariance
-
 
 def _keep_freed_memory() -> None:
     """Stops glibc from giving each block's arrays back to the system, only to ask for them again.
@@ -101,11 +93,6 @@ def _keep_freed_memory() -> None:
     That can take half of the time. It keeps twice the largest array freed so far, up to 32 MB.
     """
     np.empty(30 << 20, dtype=np.uint8)
-
-
-def gaussian_covariance(spectrum: Spectrum, times: FloatArray, moments: bool = False) -> FloatArray:
-    """The covariance of the cells' integrals, then moments, leaving out tones and telegraphs."""
-    return NoiseSampler((spectrum,), times, moments=moments).covariance()
 
 
 def non_gaussian(spectrum: Spectrum) -> Spectrum | None:

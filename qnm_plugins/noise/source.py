@@ -10,7 +10,6 @@ import abc
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from qnm_plugins.noise.normals import standard_normals
 from qnm_plugins.support.checks import FloatArray
@@ -97,17 +96,12 @@ class GaussianSource(Source):
         self.apply(standard_normals(draw.rng, self.inputs, lanes), out.reshape(-1, lanes))
 
     def covariance(self) -> FloatArray:
-        return self.covariance_of(sparse.eye_array(self.outputs, format="csr"))
-
-    def covariance_of(self, weights: Any) -> FloatArray:
-        """That of sums of the values, given as a sparse matrix, without forming that of all."""
-        covariance = np.zeros((weights.shape[0],) * 2)
+        covariance = np.zeros((self.outputs,) * 2)
         for start in range(0, self.inputs, 512):
             normals = np.eye(self.inputs, min(512, self.inputs - start), -start)
             values = np.zeros((self.outputs, normals.shape[1]))
             self.apply(normals, values)
-            factor = weights @ values
-            covariance += factor @ factor.T
+            covariance += values @ values.T
         return covariance
 
 

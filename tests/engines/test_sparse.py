@@ -1,21 +1,21 @@
-"""The linear responses and kernels of the sparse sampler, without sampling error."""
+"""The linear responses and covariances of the sparse sampler, without sampling error."""
 
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.linalg import expm
 
 import qnm_plugins as qnm
-from qnm_plugins.channels.paulis import pauli_basis
 from qnm_plugins.circuits.placement import place_noise
 from qnm_plugins.circuits.program import Block, Error, Measure, Operation, Wait
 from qnm_plugins.device.demo import demo_device
+from qnm_plugins.device.device import engine_of
 from qnm_plugins.device.gates import rotation, unitary
-from qnm_plugins.engines.pauli.processes import Layout
+from qnm_plugins.engines.pauli.blocks import place_blocks
+from qnm_plugins.engines.pauli.layout import Layout
 from qnm_plugins.engines.pauli.responses import Responses
-from qnm_plugins.engines.pauli.sites import place_sites
-from qnm_plugins.engines.pauli.thinning import _pair_chances, _run_chances
+from qnm_plugins.noise.covariance import covariance_of
 from qnm_plugins.noise.sampler import NoiseSampler
+from qnm_plugins.noise.source import Grid
 
 OU = qnm.OrnsteinUhlenbeck(50, 30e-6)
 LASER = demo_device().dephasing
@@ -48,20 +48,13 @@ PROGRAM = [
 def test_the_variances_of_the_rotations_are_the_run_channels(settings):
     device = qnm.Device(rabi_hz=50e3, two_qubit_time=20e-6, measure_time=1e-3, **settings)
     device = device.scaled(1e-2)
-    nodes, rotations, _ = place_sites(PROGRAM, device)
-    responses, found = Responses(rotations), []
-    sites = [node for node in nodes if type(node) is Block]
-    uses = [(response, site.start) for site in sites for response in responses.of(site.pattern)]
-    layouts = [
-        Layout(law, [use for use in uses if use[0].statistics == number])
-        for number, law in enumerate(responses.statistics)
-    ]
-    variances = [layout.covariance().diagonal() for layout in layouts]
+    responses, found = Responses(engine_of(device)), []
+    sites = [node for node in place_blocks(PROGRAM, device)[0] if type(node) is Block]
     for site in sites:
         found.append(np.zeros(4 ** len(site.qubits) - 1))
-        for response in responses.of(site.pattern):
-            rows = layouts[response.statistics].rows_of([(response, site.start)])
-            found[-1][response.axes] += variances[response.statistics][rows] / 4
+        for response in responses.of(site):
+            layout = Layout(response.process, [(response, site.start)])
+            found[-1][response.axes] += layout.covariance().diagonal() / 4
     errors = [node for node in place_noise(PROGRAM, device, "run") if type(node) is Error]
     assert [error.qubits for error in errors] == [site.qubits for site in sites]
     for chances, (_, channel) in zip(found, errors, strict=True):
@@ -69,30 +62,38 @@ def test_the_variances_of_the_rotations_are_the_run_channels(settings):
         assert np.abs(chances - expected).sum() < 0.01 * expected.sum()
 
 
-@pytest.mark.parametrize("cross", [None, qnm.CrossSpectrum(0.9 * BAND, 1.0)])
-def test_the_covariance_of_sums_follows_from_that_of_the_cells(cross):
-    rng = np.random.default_rng(2)
-    times = np.cumsum(rng.choice([2e-6, 3e-6, 5e-5], 200))
-    spectra = (BAND, BAND) if cross else (BAND + OU,)
-    sampler = NoiseSampler(spectra, times, cross=cross, moments=True)
-    weights = sparse.random_array((20, 398 * len(spectra)), density=0.02, rng=rng).tocsr()
-    expected = weights @ (weights @ sampler.covariance()).T
-    assert sampler.covariance_of(weights) == pytest.approx(expected, abs=1e-9 * expected.max())
+def cell_covariance(spectra, times, cross=None):
+    grid = Grid(times, 2)
+    return covariance_of(sparse.eye_array(len(spectra) * grid.rows).tocsr(), spectra, cross, grid)
 
 
-@pytest.mark.parametrize("size", [1e-6, 0.01, 1.0, 10.0])
-def test_chances_are_the_twirl_of_the_rotation(size):
-    theta, chances = np.random.default_rng(1).normal(0, size, 15), np.zeros(16)
+@pytest.mark.parametrize(
+    ("spectra", "cross"),
+    [
+        ((BAND + OU + qnm.QuasiStatic(30),), None),
+        ((qnm.White(2.0),), None),
+        ((LASER,), None),
+        ((qnm.PowerLaw(1e-8, 2.0, 1e-3, 1e6),), None),
+        ((qnm.Lorentzian(300, 2e5, 2e3),), None),
+        ((BAND, BAND), qnm.CrossSpectrum(0.9 * BAND, 1.0)),
+    ],
+)
+def test_the_covariance_of_cells_is_that_of_drawn_trajectories(spectra, cross):
+    times = np.cumsum(np.random.default_rng(2).choice([2e-6, 3e-6, 5e-5], 40))
+    expected = NoiseSampler(spectra, times, cross=cross, moments=True).covariance()
+    scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    # The trajectories drop correlations of up to 2e-3 across gaps.
+    assert np.abs((cell_covariance(spectra, times, cross) - expected) / scale).max() < 5e-3
 
-    def turn(vector, qubits):
-        return expm(-0.5j * np.tensordot(vector, pauli_basis(qubits)[1:], 1))
 
-    def twirl(matrix):
-        traces = np.einsum("pab,ba->p", pauli_basis(len(matrix) // 2), matrix)
-        return pytest.approx(np.abs(traces[1:] / len(matrix)) ** 2, rel=2e-3, abs=0)
-
-    _pair_chances(theta, np.empty((5, 4, 4), dtype=complex), chances)
-    assert chances[1:] == twirl(turn(theta, 2))
-    _run_chances(theta, chances)
-    pieces = [turn(piece, 1) for piece in theta.reshape(5, 3)]
-    assert chances[1:4] == twirl(np.linalg.multi_dot(pieces[::-1]))
+@pytest.mark.parametrize("tau_c", [1e-7, 1e-4, 1e3])
+def test_cells_of_very_different_widths_keep_their_digits(tau_c):
+    times = np.cumsum([0, *[1e-9, 1e-4, 2e-4] * 10])
+    noise, widths = qnm.OrnsteinUhlenbeck(1.0, tau_c), np.diff(times)
+    gaps = np.maximum(times[:-1, None] - times[1:], times[:-1] - times[1:, None]).clip(0)
+    ends, x = np.expm1(-widths / tau_c), widths / tau_c
+    expected = tau_c**2 * np.outer(ends, ends) * np.exp(-gaps / tau_c)
+    np.fill_diagonal(expected, 2 * tau_c**2 * np.where(x < 1e-5, x * x / 2, ends + x))
+    scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    found = cell_covariance([noise], times)[:30, :30]
+    assert np.abs((found - expected) / scale).max() < 1e-3

@@ -6,7 +6,7 @@ from scipy import integrate, signal, stats
 
 import qnm_plugins as qnm
 from qnm_plugins.noise.normals import standard_normals
-from qnm_plugins.noise.sampler import NoiseSampler, gaussian_covariance
+from qnm_plugins.noise.sampler import NoiseSampler
 
 OU = qnm.OrnsteinUhlenbeck(3.0, 2e-4)
 PEAK = qnm.Lorentzian(2.0, 8e3, 4e3)
@@ -84,7 +84,7 @@ def test_covariance_on_an_uneven_grid(tau_c, method, tolerance):
     ],
 )
 def test_every_span_of_an_uneven_grid_has_its_variance(spectrum):
-    covariance = gaussian_covariance(spectrum, UNEVEN)
+    covariance = NoiseSampler([spectrum], UNEVEN).covariance()
     for first in (0, 1, 4, 9, 11):
         for last in (first + 1, first + 3, len(UNEVEN) - 1):
             time = UNEVEN[last] - UNEVEN[first]
@@ -117,7 +117,7 @@ def test_correlated_noise_is_the_same_on_a_long_even_grid_as_on_a_short_one():
 
 def test_moments_of_the_exact_update():
     times = np.array([0, 1e-4, 4e-4])
-    found = gaussian_covariance(OU, times, moments=True)
+    found = NoiseSampler([OU], times, moments=True).covariance()
 
     def expected(weight):
         return integrate.dblquad(

@@ -88,14 +88,14 @@ def test_a_factor_of_two_in_sequences(monkeypatch, check):
 
 
 def test_a_conjugated_cross_spectrum(monkeypatch):
-    original = sequence._cross_term
+    original = sequence.cross_integral
 
-    def conjugated(parts, cross, *rest):
+    def conjugated(parts, n, cross, *rest):
         ((magnitude, factor),) = cross.terms
         wrong = qnm.CrossSpectrum(magnitude, -math.atan2(factor.imag, factor.real))
-        return original(parts, wrong, *rest)
+        return original(parts, n, wrong, *rest)
 
-    monkeypatch.setattr(sequence, "_cross_term", conjugated)
+    monkeypatch.setattr(sequence, "cross_integral", conjugated)
     cases = [row.case for row in disagreements(ordinary(), "correlations")]
     assert cases == ["stand-in cross-spectrum, pi and pi/2"]
 

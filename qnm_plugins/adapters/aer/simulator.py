@@ -14,12 +14,11 @@ from qnm_plugins.adapters.aer.errors import ChannelModel, aer_error, readout_err
 from qnm_plugins.adapters.aer.reading import Reading, read
 from qnm_plugins.adapters.aer.writing import write
 from qnm_plugins.channels.channel import Channel
-from qnm_plugins.circuits.placement import MEMORIES, place_noise
+from qnm_plugins.circuits.placement import checked_memory, place_noise
 from qnm_plugins.circuits.program import Branch, Error, Mark, Measure, Node, Operation, Repeat
 from qnm_plugins.circuits.spectators import spectators_of
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.engines.statevector.averages import RunningMean
-from qnm_plugins.support.checks import one_of
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.seeds import Seed, seed_number
 
@@ -66,7 +65,7 @@ def simulator(
         >>> round(counts["1"] / 10_000, 1)
         0.9
     """
-    if one_of("memory", memory, MEMORIES) == "shot":
+    if checked_memory(memory) == "shot":
         # Only this memory needs the trajectory kernels.
         from qnm_plugins.adapters.aer.trajectories import TrajectorySimulator
 

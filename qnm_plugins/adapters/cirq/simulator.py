@@ -13,10 +13,10 @@ from qnm_plugins.adapters.cirq.readout import reported_bits
 from qnm_plugins.adapters.cirq.records import Bits, Records
 from qnm_plugins.adapters.cirq.sampling import BatchSampler, Prepared
 from qnm_plugins.adapters.cirq.writing import Writer
-from qnm_plugins.circuits.placement import MEMORIES
+from qnm_plugins.circuits.placement import checked_memory
 from qnm_plugins.circuits.program import Barrier, Branch, Node, Operation
 from qnm_plugins.device.device import Device, engine_of
-from qnm_plugins.support.checks import one_of, positive
+from qnm_plugins.support.checks import positive
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.support.seeds import Seed, child_seed
 
@@ -57,7 +57,7 @@ def simulator(
         >>> print(f"{sampler.run(circuit, repetitions=10_000).data['m'].mean():.1f}")
         0.9
     """
-    if one_of("memory", memory, MEMORIES) == "shot":
+    if checked_memory(memory) == "shot":
         if repetition_period is not None:
             repetition_period = positive("repetition_period", repetition_period)
         return BatchSampler(device, memory, seed, qubit_indices, repetition_period)

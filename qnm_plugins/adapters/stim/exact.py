@@ -9,7 +9,8 @@ import stim
 from qnm_plugins.adapters.stim.frontend import START, Record, StimFrontend, own_noise
 from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.adapters.stim.streams import Packed, ShotRun
-from qnm_plugins.circuits.program import Node, Operation, Repeat, unrolled
+from qnm_plugins.circuits.loops import unrolled
+from qnm_plugins.circuits.program import Node, Operation, Repeat
 from qnm_plugins.device.device import Device
 from qnm_plugins.engines.sde.unitaries import ShotSampler
 from qnm_plugins.engines.statevector.interpreter import Interpreter

@@ -10,13 +10,12 @@ import stim
 from numpy.typing import NDArray
 
 from qnm_plugins.adapters.stim.reading import Piece
-from qnm_plugins.channels.control import ideal_unitary, pulse, turn
 from qnm_plugins.channels.paulis import PAULIS
-from qnm_plugins.circuits.program import Branch, Mark, Measure, Operation, Reset
+from qnm_plugins.circuits.program import Branch, Feedback, Mark, Measure, Operation, Reset, Results
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate
+from qnm_plugins.device.matrices import matrix_of
 from qnm_plugins.device.settings import parity_flip
-from qnm_plugins.device.two_qubit import coupling_unitary
 from qnm_plugins.engines.statevector import steps
 from qnm_plugins.engines.statevector.states import Rows
 from qnm_plugins.engines.statevector.steps import Outcomes, Shots, Step
@@ -26,7 +25,6 @@ _PAULIS = dict(zip("xyz", np.array(PAULIS[1:], dtype=complex), strict=True))
 # Each exchanges its axis with z, and is its own inverse.
 _TURNS = {axis: (_PAULIS[axis] + _PAULIS["z"]) / np.sqrt(2) for axis in "xy"}
 _CX = np.eye(4, dtype=complex)[[0, 1, 3, 2]]
-_FEEDBACK = {"CX": "x", "CY": "y", "CZ": "z", "XCZ": "x", "YCZ": "y"}
 
 
 @dataclass
@@ -90,45 +88,49 @@ class StimFrontend:
             yield from self._own_noise(node.source, noise)
 
     def _piece(self, node: Operation, source: Piece, qubits: tuple[int, ...]) -> Steps:
-        action, name = source.exact or node.action, source.name.partition("[")[0]
+        action = node.action.effect if isinstance(node.action, Mark) else node.action
         if isinstance(action, Gate):
-            yield _unitary(_matrix(action), *qubits)
+            yield _unitary(matrix_of(action), *qubits)
         elif isinstance(action, Reset):
             yield steps.Collapse(qubits[0], reset=True)
             yield from _turns(qubits, action.basis)
         elif isinstance(action, Measure):
-            yield from self._measurement(action, qubits, source)
-        elif name == "MPP":
+            read = () if isinstance(node.action, Mark) else qubits
+            yield from self._measurement(
+                action, qubits, self._recorder(read, source, action.inverted)
+            )
+        elif isinstance(action, Results):
             # The product's factors cancel, so only its sign is recorded.
-            yield steps.Projection((), self._recorder((), source))
-        elif name in _FEEDBACK and qubits and "rec" in source.targets:
-            lookback = int(source.targets.partition("[")[2].partition("]")[0])
-            pauli = _unitary(_PAULIS[_FEEDBACK[name]], *qubits)
-            yield steps.Choice([[], [pauli]], partial(_result, self._results + lookback))
+            yield steps.Projection((), self._recorder((), source, action.bits[0]))
+        elif isinstance(action, Feedback):
+            pauli = _unitary(_PAULIS[action.pauli], *qubits)
+            yield steps.Choice([[], [pauli]], partial(_result, self._results - action.lookback))
 
     def branch(self, node: Branch, bodies: Sequence[Sequence[Step[Record]]]) -> Step[Record]:
         raise AssertionError("A Stim circuit has no branches.")
 
-    def _measurement(self, action: Measure, qubits: tuple[int, ...], source: Piece) -> Steps:
+    def _measurement(
+        self, action: Measure, qubits: tuple[int, ...], record: steps.Recorder[Record]
+    ) -> Steps:
         """A product is measured on its first qubit, onto which ideal gates gather its parity."""
         gather = [*_turns(qubits, action.bases), *(_unitary(_CX, q, qubits[0]) for q in qubits[1:])]
         yield from gather
-        yield steps.Projection(qubits[:1], self._recorder(qubits, source))
+        yield steps.Projection(qubits[:1], record)
         if action.reset:
             yield steps.Collapse(qubits[0], reset=True)
         yield from reversed(gather)
 
-    def _recorder(self, qubits: tuple[int, ...], source: Piece) -> steps.Recorder[Record]:
+    def _recorder(
+        self, qubits: tuple[int, ...], source: Piece, inverted: bool
+    ) -> steps.Recorder[Record]:
+        """Keeps the next result, which gets the readout errors of these qubits."""
         engine = engine_of(self._device)
-        readouts = [] if source.exact else [engine.qubit(q).readout_flips for q in qubits]
+        readouts = [engine.qubit(q).readout_flips for q in qubits]
         own = sum(source.arguments)
         if len(readouts) == 1:
             flips = [own + side * (1 - 2 * own) for side in readouts[0]]
         else:
             flips = [parity_flip(readouts, own)] * 2
-        inverted = source.targets.count("!") % 2 == 1
-        if "*" in source.targets:
-            inverted ^= stim.PauliString(source.targets.replace("!", "")).sign == -1
         self._results += 1
         return partial(_record, self._results - 1, np.array(flips), inverted)
 
@@ -170,16 +172,6 @@ def _turns(qubits: Sequence[int], bases: str) -> Steps:
     for qubit, axis in zip(qubits, bases, strict=True):
         if axis != "z":
             yield _unitary(_TURNS[axis], qubit)
-
-
-@lru_cache(maxsize=256)
-def _matrix(gate: Gate) -> ComplexArray:
-    if gate.kind == "unitary":
-        return gate.matrix
-    if gate.num_qubits == 2:
-        return coupling_unitary(gate.kind, gate.angle)
-    segment = turn(gate.angle) if gate.kind == "z" else pulse(gate.angle, gate.phase, 1.0)
-    return ideal_unitary((segment,), 1)
 
 
 def _record(

@@ -14,12 +14,15 @@ from qnm_plugins.channels.paulis import PAULIS
 from qnm_plugins.circuits.nesting import check_depth
 from qnm_plugins.circuits.program import (
     Barrier,
+    Feedback,
+    Look,
     Mark,
     Measure,
     Node,
     Operation,
     Repeat,
     Reset,
+    Results,
     Wait,
 )
 from qnm_plugins.device.gates import Gate, coupling, rotation, unitary, z_rotation
@@ -41,6 +44,7 @@ _ACTIONS: dict[str, Measure | Reset] = {
     **{f"MR{axis}": Measure(axis.lower() or "z", reset=True) for axis in ("", "X", "Y")},
     **{f"R{axis}": Reset(axis.lower() or "z") for axis in ("", "X", "Y")},
 }
+_FEEDBACK = {"CX": "x", "CY": "y", "CZ": "z", "XCZ": "x", "YCZ": "y"}
 _ANNOTATIONS = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS", "MPAD")
 
 _WAIT = re.compile(r"wait\s*=\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(s|ms|us|µs|μs|ns)?")
@@ -52,16 +56,11 @@ NOISE_TAG = "qnm"
 
 
 class Piece(NamedTuple):
-    """The `source` of an operation: its share of an instruction. The name includes the tag.
-
-    An instruction tagged ``[noiseless]`` is read as a `Mark`, which takes no time and gets no
-    noise. `exact` then holds what it does to the state.
-    """
+    """The `source` of an operation: its share of an instruction. The name includes the tag."""
 
     name: str
     arguments: tuple[float, ...]
     targets: str
-    exact: Gate | Measure | Reset | None = None
 
 
 def read(circuit: stim.Circuit) -> list[Node]:
@@ -92,11 +91,12 @@ def _body(circuit: stim.Circuit, depth: int, *, noiseless: bool) -> list[Node]:
 
 
 def _made_exact(node: Node) -> Node:
+    """An instruction tagged ``[noiseless]`` is a `Mark`, which takes no time and gets no noise."""
     if not isinstance(node, Operation) or isinstance(node.action, Mark):
         return node
     action = _gate("I") if isinstance(node.action, Wait) else node.action
     # The noise so far must stand before the instruction, which changes what that noise does.
-    return Operation(Mark(flush=True), node.qubits, node.source._replace(exact=action))
+    return node._replace(action=Mark(flush=True, effect=action))
 
 
 def _nodes(instruction: stim.CircuitInstruction) -> Iterator[Node]:
@@ -107,10 +107,7 @@ def _nodes(instruction: stim.CircuitInstruction) -> Iterator[Node]:
     if name == "TICK":
         yield Barrier(None, head)
     elif not targets or _is_passive(name):
-        # An observable that takes in Paulis looks at the state, so it must see the noise so far.
-        watched = re.findall(r"[XYZ](\d+)", targets) if name == "OBSERVABLE_INCLUDE" else ()
-        qubits = tuple(sorted(set(map(int, watched))))
-        yield Operation(Mark(flush=bool(qubits)), qubits, line(head, arguments, targets))
+        yield _passive(instruction, line(head, arguments, targets))
     elif name in ("MPP", "SPP", "SPP_DAG"):
         for text, group in zip(targets.split(), instruction.target_groups(), strict=True):
             yield from _product(instruction, group, Piece(head, arguments, text))
@@ -124,15 +121,45 @@ def _nodes(instruction: stim.CircuitInstruction) -> Iterator[Node]:
         words = targets.split()
         if not stim.gate_data(name).is_two_qubit_gate:
             for word in words:
-                yield Operation(action, (int(word.lstrip("!")),), Piece(head, arguments, word))
+                own = _inverted(action) if word[0] == "!" else action
+                yield Operation(own, (int(word.lstrip("!")),), Piece(head, arguments, word))
             return
         for a, b in zip(words[::2], words[1::2], strict=True):
             piece = Piece(head, arguments, f"{a} {b}")
             if "[" in piece.targets:
-                # A Pauli controlled by a record or a sweep bit only updates the frame.
-                yield Operation(Mark(), tuple(int(w) for w in (a, b) if w.isdigit()), piece)
+                yield _feedback(name, (a, b), piece)
             else:
-                yield Operation(action, (int(a.lstrip("!")), int(b.lstrip("!"))), piece)
+                own = _inverted(action) if (a[0] == "!") != (b[0] == "!") else action
+                yield Operation(own, (int(a.lstrip("!")), int(b.lstrip("!"))), piece)
+
+
+def _inverted(action: Gate | Wait | Measure | Reset) -> Measure:
+    assert isinstance(action, Measure), "Stim inverts only the targets of measurements."
+    return action._replace(inverted=True)
+
+
+def _feedback(name: str, targets: tuple[str, str], piece: Piece) -> Operation:
+    """A Pauli controlled by a result or a sweep bit only updates the frame. Sweep bits are 0."""
+    qubits = tuple(int(target) for target in targets if target.isdigit())
+    record = re.search(r"rec\[-(\d+)\]", piece.targets)
+    if not qubits or record is None or name not in _FEEDBACK:
+        return Operation(Mark(), qubits, piece)
+    return Operation(Mark(effect=Feedback(_FEEDBACK[name], int(record[1]))), qubits, piece)
+
+
+def _passive(instruction: stim.CircuitInstruction, text: str) -> Operation:
+    """An annotation, or noise that the circuit came with."""
+    if instruction.name == "OBSERVABLE_INCLUDE":
+        paulis = [t for t in instruction.targets_copy() if not t.is_measurement_record_target]
+        qubits, axes, _ = _multiplied(paulis)
+        if qubits:
+            # An observable that takes in Paulis looks at the state, and must see the noise so far.
+            return Operation(Mark(flush=True, effect=Look(axes.lower())), qubits, text)
+    elif instruction.name.startswith(("MPAD", "HERALDED")):
+        is_pad = instruction.name == "MPAD"
+        bits = tuple(is_pad and bool(target.value) for target in instruction.targets_copy())
+        return Operation(Mark(effect=Results(bits)), (), text)
+    return Operation(Mark(), (), text)
 
 
 @cache
@@ -173,26 +200,32 @@ def _gate(name: str) -> Gate:
     return unitary(real + 1j * imag, name)
 
 
+def _multiplied(targets: list[stim.GateTarget]) -> tuple[tuple[int, ...], str, complex]:
+    """The qubits, axes and sign of a product of Paulis, which may name a qubit more than once."""
+    factors: dict[int, stim.PauliString] = {}
+    for target in targets:
+        factor = stim.PauliString("-" * target.is_inverted_result_target + target.pauli_type)
+        factors[target.value] = factors.get(target.value, stim.PauliString(1)) * factor
+    qubits = tuple(qubit for qubit, factor in factors.items() if factor[0])
+    axes = "".join("IXYZ"[factors[qubit][0]] for qubit in qubits)
+    return qubits, axes, math.prod(factor.sign for factor in factors.values())
+
+
 def _product(
     instruction: stim.CircuitInstruction, group: list[stim.GateTarget], piece: Piece
 ) -> Iterator[Operation]:
-    """One Pauli product of an MPP or SPP, which may name a qubit more than once."""
-    factors: dict[int, stim.PauliString] = {}
-    for target in group:
-        factor = stim.PauliString("-" * target.is_inverted_result_target + target.pauli_type)
-        factors[target.value] = factors.get(target.value, stim.PauliString(1)) * factor
-    sign = math.prod(factor.sign for factor in factors.values())
+    """One Pauli product of an MPP or SPP."""
+    qubits, axes, sign = _multiplied(group)
     if sign.imag:
         raise InputError(
             f"{piece.name} {piece.targets} is not Hermitian. Name each qubit once in a product."
         )
-    qubits = tuple(qubit for qubit, factor in factors.items() if factor[0])
-    axes = "".join("IXYZ"[factors[qubit][0]] for qubit in qubits)
     suffix = "_DAG" if (instruction.name == "SPP_DAG") == (sign.real > 0) else ""
     if not qubits:
-        yield Operation(Mark(), (), piece)
+        recorded = Results((sign.real < 0,)) if instruction.name == "MPP" else None
+        yield Operation(Mark(effect=recorded), (), piece)
     elif instruction.name == "MPP":
-        yield Operation(Measure(axes.lower()), qubits, piece)
+        yield Operation(Measure(axes.lower(), inverted=sign.real < 0), qubits, piece)
     elif axes in ("X", "Y", "Z", "XX", "YY", "ZZ"):
         yield Operation(_gate(("S" if axes == "Z" else f"SQRT_{axes}") + suffix), qubits, piece)
     elif len(axes) == 2:

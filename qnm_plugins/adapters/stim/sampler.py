@@ -31,10 +31,10 @@ def detector_sampler(
 ) -> "DetectorSampler":
     """A sampler in which each shot has its own noise trajectories, shared ones included.
 
-    The error rotation is added up coherently along each run of single-qubit gates and idles, and
-    through each two-qubit gate. A Pauli is then drawn from it. That is an approximation wherever
-    errors would interfere across an entangling gate, and ``qnm validate`` measures by how much. T1,
-    readout, reset and extra errors, and noise that the circuit already has, are as in `add_noise`.
+    Errors add up in amplitude across the whole circuit, as with ``memory="circuit"``, but each
+    shot's errors are drawn from that shot's own angles. So they come in bursts when the noise is
+    slow or shared. T1, readout, reset and extra errors, and noise that the circuit already has, are
+    as in `add_noise`.
 
     Args:
         circuit: Without the device's noise. Its loops are unrolled.

@@ -9,10 +9,14 @@ from qnm_plugins.adapters.stim.reading import read
 from qnm_plugins.adapters.stim.streams import Packed, ShotRun
 from qnm_plugins.adapters.stim.symptoms import symptoms_of
 from qnm_plugins.adapters.stim.writing import write
+from qnm_plugins.circuits.classes import find_classes
+from qnm_plugins.circuits.loops import unrolled
 from qnm_plugins.circuits.program import Block
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.engines.pauli.angles import Angles
+from qnm_plugins.engines.pauli.blocks import check_first_order, place_blocks
+from qnm_plugins.engines.pauli.responses import Responses
 from qnm_plugins.engines.pauli.sampler import SparseSampler
-from qnm_plugins.engines.pauli.sites import place_sites
 from qnm_plugins.noise.sampler import check_period
 from qnm_plugins.support.seeds import child_seed, seed_number
 
@@ -28,16 +32,20 @@ class ShotModel:
     """
 
     def __init__(self, circuit: stim.Circuit, device: Device, period: float | None) -> None:
-        placed, rotations, duration = place_sites(read(circuit), device)
+        engine = engine_of(device)
+        placed, duration = place_blocks(unrolled(read(circuit)), device)
         period = check_period(period, duration)
         self.detectors, self.observables = circuit.num_detectors, circuit.num_observables
         width = -(-self.detectors // 8) + -(-self.observables // 8)
-        symptoms = symptoms_of(placed)
+        check_first_order(placed, engine)
+        responses = Responses(engine)
+        classes = find_classes(placed, responses.turned)
+        symptoms = symptoms_of(placed, classes)
         rest = [node for node in placed if type(node) is not Block]
-        self._rest = stim.Circuit(write(rest, engine_of(device)))
+        self._rest = stim.Circuit(write(rest, engine))
         self._rest_flips = symptoms.has_gauges or self._rest != self._rest.without_noise()
-        sites = [node for node in placed if type(node) is Block]
-        self._sparse = SparseSampler(sites, rotations, symptoms.bits, width, period)
+        angles = Angles(placed, classes, responses)
+        self._sparse = SparseSampler(angles, symptoms.bits, width, period)
 
     def run(self, root: np.random.SeedSequence) -> ShotRun:
         sources = [partial(self._sparse.block, child_seed(root, 0))]

@@ -1,33 +1,42 @@
-"""Which detectors and observables an error at each site flips."""
+"""Which detectors and observables the error of each class flips."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import stim
+from scipy import sparse
 
 from qnm_plugins.adapters.stim.reading import Piece
+from qnm_plugins.circuits.classes import Classes
 from qnm_plugins.circuits.program import Block, Node, Operation
 from qnm_plugins.support.errors import InputError
 
 # Stim keeps errors apart in its model if their tags differ.
 _PROBE = re.compile(r"^error\[(\d+)\]\(0\.125\) (.*)$", re.MULTILINE)
+# Each Pauli in Stim's order as targets, of a block's first qubit {0} and its last {1}.
+_TARGETS = [
+    " ".join(f"{letter}{{{place}}}" for place, letter in enumerate(letters) if letter != "I")
+    for letters in itertools.product("IXYZ", repeat=2)
+][1:]
 
 
 class Symptoms(NamedTuple):
-    """What each error flips, and whether any detector is random even without errors.
+    """What each class flips, and whether any detector is random even without errors.
 
-    `bits` has four lists for each site: for X and Z on its last qubit, and on the first of two.
-    Observables are numbered on from the first whole byte after the detectors.
+    `bits` has a row for each class. Observables are numbered on from the first whole byte after the
+    detectors.
     """
 
-    bits: list[Sequence[int]]
+    bits: sparse.csr_array
     has_gauges: bool
 
 
-def symptoms_of(placed: Sequence[Node]) -> Symptoms:
-    """Asks Stim for the error model of the ideal circuit with every one of those errors in it."""
-    probed = stim.Circuit("\n".join(_lines(placed)))
+def symptoms_of(placed: Sequence[Node], classes: Classes) -> Symptoms:
+    """Asks Stim for the error model of the ideal circuit with each class's first member in it."""
+    probed = stim.Circuit("\n".join(_lines(placed, classes)))
     try:
         text = str(probed.detector_error_model(allow_gauge_detectors=True).flattened())
     except (ValueError, IndexError) as error:
@@ -35,22 +44,25 @@ def symptoms_of(placed: Sequence[Node]) -> Symptoms:
             f"Stim cannot trace errors through this circuit: {str(error).splitlines()[0]} Every "
             "observable must have a fixed value without noise, and every rec[] must exist."
         ) from None
-    offsets = {"D": 0, "L": -(-probed.num_detectors // 8) * 8}
-    bits: list[Sequence[int]] = [()] * (4 * sum(type(node) is Block for node in placed))
-    for tag, targets in _PROBE.findall(text):
-        bits[int(tag)] = [offsets[word[0]] + int(word[1:]) for word in targets.split()]
-    return Symptoms(bits, "(0.5)" in text)
+    found = _PROBE.findall(text)
+    numbers = np.repeat([int(tag) for tag, _ in found], [on.count(" ") + 1 for _, on in found])
+    words = " ".join(on for _, on in found).split()
+    offset = -(-probed.num_detectors // 8) * 8
+    bits = [int(word[1:]) + offset * (word[0] == "L") for word in words]
+    where = numbers.astype(np.int64), np.array(bits, dtype=np.int64)
+    shape = len(classes.blocks), offset + probed.num_observables
+    return Symptoms(sparse.csr_array((np.ones(len(bits)), where), shape), "(0.5)" in text)
 
 
-def _lines(placed: Sequence[Node]) -> Iterator[str]:
-    number = 0
+def _lines(placed: Sequence[Node], classes: Classes) -> Iterator[str]:
+    paulis = enumerate(classes.paulis.tolist())
+    counts = iter(np.bincount(classes.blocks, minlength=len(classes.places)).tolist())
     ideal: dict[str, str] = {}
     for node in placed:
         if type(node) is Block:
-            for part, qubit in enumerate(reversed(node.qubits)):
-                yield f"X_ERROR[{number + 2 * part}](0.125) {qubit}"
-                yield f"Z_ERROR[{number + 2 * part + 1}](0.125) {qubit}"
-            number += 4
+            for number, pauli in itertools.islice(paulis, next(counts)):
+                targets = _TARGETS[pauli].format(node.qubits[0], node.qubits[-1])
+                yield f"E[{number}](0.125) {targets}"
         elif type(node) is Operation and type(node.source) is Piece:
             if node.source.targets:
                 yield f"{node.source.name} {node.source.targets}"

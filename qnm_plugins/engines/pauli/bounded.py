@@ -1,37 +1,39 @@
-"""Tones and telegraphs, which have a fixed bound and so need only be drawn at candidate sites."""
+"""Tones and telegraphs, drawn only for the classes that are candidates for an error."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from qnm_plugins.engines.pauli.processes import Layout
+from qnm_plugins.engines.pauli.layout import Layout
 from qnm_plugins.noise.lines import wave_integrals
 from qnm_plugins.noise.source import Grid
 from qnm_plugins.spectra.models import Telegraph, Tone
-from qnm_plugins.support.checks import FloatArray
+from qnm_plugins.support.checks import FloatArray, IntArray
 from qnm_plugins.support.kernels import kernel
+
+if TYPE_CHECKING:
+    from qnm_plugins.engines.pauli.thinning import Ragged
 
 # A telegraph that jumps more often in a shot is not drawn this way, as its jumps are kept.
 _MOST_JUMPS = 100_000
 
 
 class Bounded(NamedTuple):
-    """A layout's rotations under a law that has only tones and telegraphs.
+    """A layout's rotations under a process that has only tones and telegraphs.
 
     Attributes:
-        bounds: For each rotation, a size that it never exceeds.
         waves: By rotation and tone, what it takes from the cosine and the sine of the tone's phase.
         telegraphs: The amplitude, the rate and the duration of each.
         span_counts: How many `spans` each rotation has.
         spans: The start, the end, the slope and the mean of each straight piece of β.
     """
 
-    bounds: FloatArray
     waves: FloatArray
     telegraphs: FloatArray
-    span_counts: Any
+    span_counts: IntArray
     spans: FloatArray
 
 
@@ -39,23 +41,41 @@ class BoundedTables(NamedTuple):
     """Several `Bounded` end to end, with their rotations numbered on from one to the next.
 
     Attributes:
-        processes: Each one's number among the lazy ones, and the range of its telegraphs.
+        processes: Each one's number among the lazy ones, the range of its telegraphs, and the
+            number of its first rotation.
         most_jumps: More than any telegraph will ever make in a shot.
     """
 
-    processes: Any
-    wave_starts: Any
-    waves: Any
-    telegraphs: Any
-    span_starts: Any
-    spans: Any
+    processes: IntArray
+    wave_starts: IntArray
+    waves: FloatArray
+    telegraphs: FloatArray
+    span_starts: IntArray
+    spans: FloatArray
     most_jumps: int
 
 
-def bounded(layout: Layout) -> Bounded | None:
-    """The description of a layout, if its law is of that kind."""
+def telegraph_reach(
+    layout: Layout, weights: sparse.csr_array, signs: sparse.csr_array
+) -> FloatArray:
+    """For sums of a layout's rotations, the most that its telegraphs can add to each.
+
+    A variance does not bound that: under an echo a rare jump gives a far larger angle.
+    """
+    widths = layout.grid.widths
+    # The largest integral and moment that a cell has if |x| is 1.
+    largest = np.concatenate([widths, widths**2 / 4][: layout.grid.orders])
+    peaks = [
+        sum(part.amplitude for part in spectrum.parts if isinstance(part, Telegraph))
+        for spectrum in layout.process.spectra
+    ]
+    return abs(signs) @ (abs(weights) @ np.outer(peaks, largest).ravel())
+
+
+def bounded(layout: Layout, weights: sparse.csr_array) -> Bounded | None:
+    """The description of a layout with these weights, if its process is of that kind."""
     parts = layout.process.spectra[0].parts
-    grid = Grid(layout.times - layout.times[0], 1 + layout.moments)
+    grid = Grid(layout.times - layout.times[0], layout.grid.orders)
     tones = [part for part in parts if isinstance(part, Tone)]
     telegraphs = [(p.amplitude, p.rate, grid.span) for p in parts if isinstance(p, Telegraph)]
     if (
@@ -64,12 +84,9 @@ def bounded(layout: Layout) -> Bounded | None:
         or any(rate * span > _MOST_JUMPS for _, rate, span in telegraphs)
     ):
         return None
-    weights, cells = layout.weights(), len(grid.widths)
+    cells = len(grid.widths)
     waves = weights @ wave_integrals(np.array([tone.frequency_hz for tone in tones]), grid)
     waves *= [math.sqrt(2) * tone.rms for tone in tones]
-    # The largest integral and moment that a cell has if |x| is 1.
-    largest = np.concatenate([grid.widths, grid.widths**2 / 4][: grid.orders])
-    bounds = np.abs(waves).sum(axis=1) + abs(weights) @ largest * sum(t[0] for t in telegraphs)
 
     entries = (weights if telegraphs else weights[:0]).tocoo()
     order, cell = np.divmod(entries.col, cells)
@@ -78,7 +95,6 @@ def bounded(layout: Layout) -> Bounded | None:
     spans[span, 0], spans[span, 1] = grid.times[cell], grid.times[cell + 1]
     spans[span, 3 - order] = entries.data
     return Bounded(
-        bounds,
         np.stack([waves.real, waves.imag], axis=2),
         np.array(telegraphs, dtype=float).reshape(-1, 3),
         np.bincount(keys // cells, minlength=layout.rows),
@@ -86,42 +102,52 @@ def bounded(layout: Layout) -> Bounded | None:
     )
 
 
-def joined(laws: Sequence[tuple[Bounded, Sequence[int]]]) -> BoundedTables:
+def joined(described: Sequence[tuple[Bounded, Sequence[int]]]) -> BoundedTables:
     """The tables of these descriptions, each given with the numbers of its processes."""
-    processes, first = [], 0
-    for law, numbers in laws:
-        processes += [(number, first, first + len(law.telegraphs)) for number in numbers]
-        first += len(law.telegraphs)
-    telegraphs = np.concatenate([np.empty((0, 3)), *(law.telegraphs for law, _ in laws)])
-    tone_counts = (np.full(*law.waves.shape[:2]) for law, _ in laws)
+    processes, first, rows = [], 0, 0
+    for each, numbers in described:
+        processes += [(number, first, first + len(each.telegraphs), rows) for number in numbers]
+        first, rows = first + len(each.telegraphs), rows + len(each.waves)
+    every = [each for each, _ in described]
+    telegraphs = np.concatenate([np.empty((0, 3)), *(each.telegraphs for each in every)])
+    tone_counts = (np.full(*each.waves.shape[:2]) for each in every)
     return BoundedTables(
-        np.array(processes, dtype=np.int64).reshape(-1, 3),
+        np.array(processes, dtype=np.int64).reshape(-1, 4),
         np.cumsum(np.concatenate([[0], *tone_counts]), dtype=np.int64),
-        np.concatenate([np.empty((0, 2)), *(law.waves.reshape(-1, 2) for law, _ in laws)]),
+        np.concatenate([np.empty((0, 2)), *(each.waves.reshape(-1, 2) for each in every)]),
         telegraphs,
-        np.cumsum(np.concatenate([[0], *(law.span_counts for law, _ in laws)]), dtype=np.int64),
-        np.concatenate([np.empty((0, 4)), *(law.spans for law, _ in laws)]),
+        np.cumsum(np.concatenate([[0], *(each.span_counts for each in every)]), dtype=np.int64),
+        np.concatenate([np.empty((0, 4)), *(each.spans for each in every)]),
         64 + int(2 * (telegraphs[:, 1] * telegraphs[:, 2]).max(initial=0.0)),
     )
 
 
 @kernel()
 def add_bounded(
-    rng: Any, tables: BoundedTables, wanted: Any, latest: Any, theta: Any, jumps: Any
+    rng: np.random.Generator,
+    tables: BoundedTables,
+    shares: "Ragged",
+    wanted: IntArray,
+    latest: IntArray,
+    angles: FloatArray,
+    jumps: FloatArray,
 ) -> None:
-    """Draws each process that one shot's candidates want, and adds its rotations to `theta`."""
+    """Draws each process that one shot's candidates want, and adds its shares to their angles."""
     processes, wave_starts, waves, telegraphs, span_starts, spans, _ = tables
+    starts, rows, signs = shares
     for index in range(len(processes)):
-        last = latest[processes[index, 0]]
+        last, offset = latest[processes[index, 0]], processes[index, 3]
         if last < 0:
             continue
         latest[processes[index, 0]] = -1
-        for tone in range(wave_starts[wanted[last, 0] + 1] - wave_starts[wanted[last, 0]]):
+        for tone in range(wave_starts[offset + 1] - wave_starts[offset]):
             phase = 2 * math.pi * rng.random()
             cosine, sine, entry = math.cos(phase), math.sin(phase), last
             while entry >= 0:
-                wave = wave_starts[wanted[entry, 0]] + tone
-                theta[wanted[entry, 1]] += waves[wave, 0] * cosine + waves[wave, 1] * sine
+                for term in range(starts[wanted[entry, 0]], starts[wanted[entry, 0] + 1]):
+                    wave = wave_starts[offset + rows[term]] + tone
+                    rotation = waves[wave, 0] * cosine + waves[wave, 1] * sine
+                    angles[wanted[entry, 1]] += signs[term] * rotation
                 entry = wanted[entry, 2]
         for telegraph in range(processes[index, 1], processes[index, 2]):
             value = math.copysign(telegraphs[telegraph, 0], rng.random() - 0.5)
@@ -133,13 +159,15 @@ def add_bounded(
                 jumps[count], count = time, count + 1
             jumps[count] = math.inf
             while entry >= 0:
-                first, end = span_starts[wanted[entry, 0]], span_starts[wanted[entry, 0] + 1]
-                theta[wanted[entry, 1]] += value * _along(spans, first, end, jumps, count)
+                for term in range(starts[wanted[entry, 0]], starts[wanted[entry, 0] + 1]):
+                    row = offset + rows[term]
+                    rotation = _along(spans, span_starts[row], span_starts[row + 1], jumps, count)
+                    angles[wanted[entry, 1]] += signs[term] * value * rotation
                 entry = wanted[entry, 2]
 
 
 @kernel()
-def _along(spans: Any, first: int, end: int, jumps: Any, count: int) -> float:
+def _along(spans: FloatArray, first: int, end: int, jumps: FloatArray, count: int) -> float:
     """∫β·x over some spans, for an x that starts at 1 and changes sign at each of `count` jumps."""
     total, passed = 0.0, 0
     while passed < count and first < end:

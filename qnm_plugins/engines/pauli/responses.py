@@ -1,20 +1,20 @@
-"""How a site's error rotation follows from one noise process, as weights on sampled cells."""
+"""How a block's error rotation follows from one noise process, as weights on sampled cells."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qnm_plugins.channels.control import Noise
+from qnm_plugins.channels.control import Noise, ideal_unitary
 from qnm_plugins.channels.couplings import Coupling, Process, couplings_of
+from qnm_plugins.channels.paulis import transfer_matrix
 from qnm_plugins.channels.toggling import Frame, components, frame_of
-from qnm_plugins.circuits.program import Pattern
-from qnm_plugins.engines.pauli.sites import Rotation
+from qnm_plugins.circuits.program import Block, Pattern
+from qnm_plugins.device.engine import Engine
 from qnm_plugins.noise.cells import Curve, enough_cells
 from qnm_plugins.noise.sampler import non_gaussian
 from qnm_plugins.spectra.base import Spectrum, Sum
-from qnm_plugins.support.checks import IntArray
+from qnm_plugins.support.checks import FloatArray, IntArray
 
 # Neighbouring segments that each turn by less than this, as in a shaped pulse, share cells.
 _SHORT_TURN = 0.3
@@ -27,9 +27,8 @@ class Response:
         process: The process, whose owners are given as positions in the block.
         statistics: The number of its spectra in `Responses.statistics`.
         curves: β for each spectrum of the process.
-        axes: For each rotation, its place in the site's vector: three places for each piece of a
-            run, or fifteen for a two-qubit gate.
-        edges: Where cells must end, from the site's start.
+        axes: For each rotation, the Pauli that it turns about, in Stim's order.
+        edges: Where cells must end, from the block's start.
         turns: Whether β varies within a cell, so that moments are needed.
     """
 
@@ -48,22 +47,34 @@ class Responses:
         statistics: A process for each distinct choice of spectra, without a setting or owners.
     """
 
-    def __init__(self, rotations: Mapping[Pattern, Rotation]) -> None:
-        self.rotations = rotations
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
         self.statistics: list[Process] = []
-        self._known: dict[Pattern, list[Response]] = {}
+        self._known: dict[Pattern, tuple[list[Response], int]] = {}
         self._cell_counts: dict[object, int] = {}
 
-    def of(self, pattern: Pattern) -> list[Response]:
-        if pattern not in self._known:
-            self._known[pattern] = list(self._build(self.rotations[pattern]))
-        return self._known[pattern]
+    def of(self, block: Block) -> list[Response]:
+        """One for each process that acts on the block."""
+        return self._lookup(block)[0]
 
-    def _build(self, pattern: Rotation) -> Iterator[Response]:
-        frame = frame_of(tuple(itertools.chain(*pattern.pieces)))
-        piece = np.array([k for k, p in enumerate(pattern.pieces) for s in p if s.duration > 0])
-        for process, couplings in _processes(pattern.noise):
-            curves, axes = _curves(pattern, frame, piece, couplings)
+    def turned(self, block: Block) -> int:
+        """The Paulis about which any of them turns it, as one bit for each."""
+        return self._lookup(block)[1]
+
+    def _lookup(self, block: Block) -> tuple[list[Response], int]:
+        if block.pattern not in self._known:
+            responses = list(self._build(block))
+            axes = {axis for response in responses for axis in response.axes.tolist()}
+            self._known[block.pattern] = responses, sum(1 << axis for axis in axes)
+        return self._known[block.pattern]
+
+    def _build(self, block: Block) -> Iterator[Response]:
+        control, undo = block.pattern.control, block.pattern.undo
+        frame = frame_of(control)
+        ideal = frame.unitary if undo is None else ideal_unitary(undo, 1).conj().T @ frame.unitary
+        forward = transfer_matrix(ideal)[1:, 1:]
+        for process, couplings in _processes(self._engine.noise(block.qubits)):
+            curves, axes = _curves(frame, forward, couplings)
             if not len(axes):
                 continue
             statistics = Process(process.spectra, process.cross)
@@ -108,23 +119,24 @@ def _processes(noise: Noise) -> Iterator[tuple[Process, list[Coupling]]]:
 
 
 def _curves(
-    pattern: Rotation, frame: Frame, piece: Any, couplings: Sequence[Coupling]
-) -> tuple[list[Curve], Any]:
-    """β in the site's frame for each coupling, and the axes along which any of them acts."""
-    size = len(pattern.frame)
+    frame: Frame, forward: FloatArray, couplings: Sequence[Coupling]
+) -> tuple[list[Curve], IntArray]:
+    """β for each coupling, and the axes along which any of them acts.
+
+    `forward` takes a rotation vector from before the control to where the block stands.
+    """
     edges = np.append(0.0, np.cumsum(frame.durations))
-    places = size * piece[:, None] + np.arange(size)
     found = []
     for coupling in couplings:
         parts = components(frame, coupling, slow=True)
-        vectors = parts.vectors @ pattern.frame.T
+        vectors = parts.vectors @ forward.T
         sizes = np.abs(vectors).max(axis=1)
         acts = sizes > 1e-10 * sizes.max(axis=1, keepdims=True)
         # Rounding leaves frequencies that are not quite zero.
         still = np.abs(parts.frequencies) * frame.durations[:, None] < 1e-10
         found.append((np.where(still, 0.0, parts.frequencies), vectors, acts))
-    axes = np.unique(np.concatenate([places[acts] for _, _, acts in found]))
-    rows = np.searchsorted(axes, places)
+    axes = np.flatnonzero(np.any([acts for _, _, acts in found], axis=(0, 1)))
+    rows = np.searchsorted(axes, np.arange(len(forward)))
     return [Curve(edges, nu, c, np.where(acts, rows, -1)) for nu, c, acts in found], axes
 
 

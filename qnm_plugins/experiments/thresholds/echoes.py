@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import stim
 
-from qnm_plugins.adapters.stim.reading import Piece, is_noiseless, read
+from qnm_plugins.adapters.stim.reading import is_noiseless, read
 from qnm_plugins.channels.control import duration_of
-from qnm_plugins.circuits.program import Node, Operation, Repeat, used_qubits
+from qnm_plugins.circuits.program import Mark, Node, Operation, Repeat, used_qubits
 from qnm_plugins.circuits.schedule import schedule, to_seconds
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.gates import Gate, rotation
@@ -95,7 +95,7 @@ def _acted_on(program: Sequence[Node]) -> set[int]:
     for node in program:
         if isinstance(node, Repeat):
             qubits |= _acted_on(node.body)
-        elif isinstance(node, Operation) and isinstance(node.source, Piece) and node.source.exact:
+        elif isinstance(node, Operation) and isinstance(node.action, Mark) and node.action.effect:
             qubits.update(node.qubits)
     return qubits
 

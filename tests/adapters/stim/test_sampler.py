@@ -10,7 +10,7 @@ import stim
 from scipy import special
 
 import qnm_plugins as qnm
-from qnm_plugins.engines.pauli import sampler as sparse
+from qnm_plugins.engines.pauli import plan
 
 OU = qnm.OrnsteinUhlenbeck(500, 30e-6)
 SLOW = qnm.OrnsteinUhlenbeck(1500, 1e-3)
@@ -18,17 +18,17 @@ DEVICE = qnm.Device(dephasing=OU, rabi_hz=50e3, two_qubit_time=20e-6, measure_ti
 SURFACE = stim.Circuit.generated("surface_code:rotated_memory_x", distance=3, rounds=3)
 
 
-@pytest.fixture(params=["lazy", "factored", "followed"])
+@pytest.fixture(params=["lazy", "factored", "trajectories"])
 def route(request, monkeypatch):
     """Each way of drawing a process in turn, whichever would be the fastest."""
-    lazy = request.param == "lazy"
+    monkeypatch.setattr(plan.Plan, "_is_lazy", lambda *_: request.param == "lazy")
+    if request.param == "trajectories":
+        draw_whole_trajectories(monkeypatch)
 
-    def are_lazy(kins, *_):
-        return [lazy and kin.can_be_lazy for kin in kins]
 
-    monkeypatch.setattr(sparse, "_are_lazy", are_lazy)
-    if request.param == "followed":
-        monkeypatch.setattr(sparse, "_MOST_ROWS", 0)
+def draw_whole_trajectories(monkeypatch):
+    monkeypatch.setattr(plan, "non_gaussian", lambda spectrum: spectrum)
+    monkeypatch.setattr(plan, "bounded", lambda *_: None)
 
 
 def instant(**noise):
@@ -48,7 +48,7 @@ def sample(circuit, device, shots=100_000, **options):
     return sampler.sample(shots, append_observables=True)
 
 
-def averaged(circuit, device, shots, memory="run"):
+def averaged(circuit, device, shots, memory="circuit"):
     sampler = qnm.stim.add_noise(circuit, device, memory).compile_detector_sampler(seed=6)
     return sampler.sample(shots, append_observables=True)
 
@@ -162,7 +162,7 @@ def test_a_strong_two_qubit_error_is_the_twirl_of_its_unitary():
 
 
 def test_shared_dephasing_commutes_with_an_exchange():
-    circuit = stim.Circuit("ISWAP 0 1\nM 0 1\nDETECTOR rec[-1]")
+    circuit = stim.Circuit("X[noiseless] 0\nISWAP 0 1\nM 0 1\nDETECTOR rec[-1]")
     gate = {"entangler": "xy", "two_qubit_time": 5e-5}
     assert not sample(circuit, instant(shared_dephasing=SLOW, **gate), 10_000).any()
     assert sample(circuit, instant(dephasing=SLOW, **gate), 10_000).mean() > 0.01
@@ -191,10 +191,10 @@ def test_tones_and_telegraphs_drawn_only_at_candidates_keep_their_correlations(m
     hum = qnm.Tone(300, 900) + qnm.Tone(2000, 4e4) + qnm.Telegraph(400, 3e3)
     device = DEVICE.replace(dephasing=hum, amplitude=qnm.Telegraph(0.03, 1e5))
     found = []
-    for share in (2.0, 0.0):
-        monkeypatch.setattr(sparse, "_MOST_CANDIDATES", share)
+    for _ in range(2):
         events = sample(ramsey(6e-5, 2, pulses=1) * 2 + ramsey(9e-5, 2), device, 100_000)
         found.append(np.hstack([events, events[:, :-2] & events[:, 2:]]))
+        draw_whole_trajectories(monkeypatch)
     assert_same_rates(*found)
 
 
@@ -216,7 +216,9 @@ def test_cpmg_under_memory_run_matches_trajectories():
     steps = [qnm.Pulse(math.pi / 2, math.pi / 2), *echoes, qnm.Pulse(-math.pi / 2, math.pi / 2)]
     exact = qnm.sde.sequence_channel(device, steps, trajectories=40_000, seed=1).channel
     expected = sum(exact.pauli_probabilities[:2])
-    assert averaged(circuit, device, 10**6).mean() == pytest.approx(expected, rel=0.04)
+    for memory in ("run", "circuit"):
+        found = averaged(circuit, device, 10**6, memory).mean()
+        assert found == pytest.approx(expected, rel=0.04)
     assert sample(circuit, device, 400_000).mean() == pytest.approx(expected, rel=0.04)
     assert averaged(circuit, device, 10**5, "gate").mean() > 5 * expected
 
@@ -230,7 +232,7 @@ AMPLITUDE = qnm.OrnsteinUhlenbeck(0.04, 30e-6)
     "settings",
     [
         {"dephasing": FAST},
-        {"dephasing": qnm.PowerLaw(5e-10, 2.0, f_min=1e2, f_max=3e6)},
+        {"dephasing": qnm.PowerLaw(2e-8, 2.0, f_min=1e2, f_max=3e6)},
         {"dephasing": 4 * OU, "amplitude": AMPLITUDE, "pulse_shape": qnm.Gaussian()},
         {"dephasing": qnm.White(150.0), "composite": "bb1"},
         {"dephasing": qnm.Tone(frequency_hz=1.3e5, rms=1e4), "single_qubit_gates": "sx"},
@@ -240,11 +242,11 @@ AMPLITUDE = qnm.OrnsteinUhlenbeck(0.04, 30e-6)
             "cross_spectrum": qnm.CrossSpectrum(qnm.OrnsteinUhlenbeck(55**0.5, 30e-6), 0.0),
         },
         {"dephasing": OU, "shared_amplitude": 0.3 * AMPLITUDE, "entangler": "xy"},
-        {"coupling_amplitude": 9 * AMPLITUDE, "qubits": {1: {"dephasing": 9 * OU}}},
+        {"coupling_amplitude": 3 * AMPLITUDE, "qubits": {1: {"dephasing": 3 * OU}}},
     ],
     ids=lambda settings: "-".join(settings),
 )
-def test_each_pauli_has_the_probability_of_the_run_channel(settings):
+def test_each_pauli_has_the_probability_of_memory_circuit(settings):
     """Each qubit has a noiseless partner, so that the detectors name its Pauli."""
     quiet = {"rabi_hz": 1e10, "dephasing": None, "amplitude": None, "cross_spectrum": None}
     device = qnm.Device(rabi_hz=50e3, two_qubit_time=20e-6, **settings)

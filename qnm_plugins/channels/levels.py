@@ -78,7 +78,7 @@ def ladders_for(
         top, chosen = _coarser(nodes, weights, lengths.pop())
         levels = [top]
         for length in reversed(lengths):
-            level, order = _coarser(levels[0].nodes + 0j, levels[0].weights, length)
+            level, order = _coarser(levels[0].nodes.astype(complex), levels[0].weights, length)
             levels.insert(0, level._replace(order=np.argsort(order)))
         if len(chosen) > 2 * max(ORDER, len(levels[1].nodes)):
             ladders.append(Ladder(levels, nodes[chosen], weights[chosen]))
@@ -154,7 +154,7 @@ def _joined(
     padded = np.zeros((count, _FAN))
     padded.flat[: len(lengths)] = lengths
     offsets = padded.cumsum(axis=1) - padded / 2 - padded.sum(axis=1, keepdims=True) / 2
-    phases = phase_factors(offsets.ravel()[: len(lengths)], level.nodes)
+    phases = phase_factors(offsets.ravel()[: len(lengths)], level.nodes.astype(complex))
     joined = np.zeros((len(inner), count, len(level.nodes)), dtype=complex)
     shifted = np.empty_like(joined)
     for k in range(min(_FAN, len(lengths))):

@@ -162,7 +162,7 @@ def ordered_integral(
     ladders, nodes, weights = ladders_for(parts.durations, nodes, weights)
     total = np.zeros((parts.vectors.shape[2],) * 2)
     for ladder in ladders:
-        own = ladder.levels[0].nodes + 0j, ladder.levels[0].weights
+        own = ladder.levels[0].nodes.astype(complex), ladder.levels[0].weights
         total += between_segments(*parts, ladder)
         total += _segment_by_segment(parts, *own, 0.0, secular, only_within=True)
     if len(nodes) or white:

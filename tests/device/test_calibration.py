@@ -191,7 +191,7 @@ def test_cirqs_noise_properties(qubits, indices):
     errors |= {cirq.OpIdentifier(cirq.PhasedXZGate, b): 1e-5}
     errors |= {cirq.OpIdentifier(Sycamore, *pair): 0.01 for pair in ((a, b), (b, a))}
     properties = Properties(
-        times | {cirq.MeasurementGate: 4000.0},
+        times | {cirq.MeasurementGate: 4000.0, cirq.XPowGate: 25.0},
         {a: 2e4, b: 3e4},
         {a: 5e4, b: 1e4},
         {a: [0.01, 0.05], b: [0.02, 0.06]},
@@ -211,6 +211,7 @@ def test_cirqs_noise_properties(qubits, indices):
     assert found == pytest.approx([3e-3, floor, 0.01], rel=1e-3)
     control = engine.compile(neutral_gate(Sycamore()), indices)
     assert [s.duration for s in control if s.duration] == pytest.approx([12e-9])
+    assert engine.qubit(indices[0]).single_qubit_gates == "pulse"
     second = engine.qubit(indices[1])
     assert (second.readout_flips, second.measure_time, second.t1) == ((0.02, 0.06), 4e-6, 3e-5)
 
@@ -254,6 +255,13 @@ def test_the_command(saved, tmp_path):
 
 
 T1 = {"name": "T1", "unit": "us", "value": 120}
+
+
+def test_a_median_t1_does_not_cut_a_measured_t2():
+    device = qnm.Device.from_backend(
+        {"qubits": [[T1], [T1 | {"name": "T2", "value": 300}]], "gates": []}
+    )
+    assert device.idle_channel(300e-6, qubit=1).ptm[1, 1] == pytest.approx(exp(-1))
 
 
 def test_properties_with_t1_alone():

@@ -8,10 +8,11 @@ from typing import Any, Protocol
 from qnm_plugins.device.calibration.record import Calibration, Place
 
 # The names under which the Cirq adapter plays each family of gates. Z rotations are virtual.
+# "sx" is left out, as it would stand for a chip that makes every gate of two such pulses.
 _NAMES = {
     "PhasedXZGate": ("u",),
     "PhasedXPowGate": ("r",),
-    "XPowGate": ("x", "sx", "sxdg", "rx"),
+    "XPowGate": ("x", "rx"),
     "YPowGate": ("y", "ry"),
     "HPowGate": ("h",),
     "MeasurementGate": ("measure",),

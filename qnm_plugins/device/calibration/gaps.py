@@ -75,7 +75,7 @@ def complete_sites(calibration: Calibration, size: int, notes: Notes) -> dict[Pl
         usual = Counter(frozenset(own) for own in listed.values()).most_common(1)[0][0]
         typical = {name: medians[name] for name in sorted(usual)}
     typical = typical | {name: _filled(r, medians.get(name)) for name, r in everywhere.items()}
-    sites = {(): Site(typical, _main_gate(typical, size))}
+    sites: dict[Place, Site] = {(): Site(typical, _main_gate(typical, size))}
     if size == 1 or typical:
         kind, time = (
             ("single-qubit", "pulse_time") if size == 1 else ("two-qubit", "two_qubit_time")
@@ -112,8 +112,9 @@ def _site(
     if error >= DEAD_ERROR[size]:
         notes.add("The gates are out of service on {}: they depolarize fully.", place)
         return Site(filled, gate)
-    for name in _MAIN_GATES[size]:
-        other = own.get(name, Reported()).error
+    # Cirq reports one error for a family of gates, which is named by its first.
+    others = {own[name].error: name for name in reversed(_MAIN_GATES[size]) if name in own}
+    for other, name in others.items():
         if other is not None and max(other, error) > _OTHER_ERROR * min(other, error):
             notes.add(
                 f"The error of {name} is far from that of {gate} on {{}}: "
@@ -128,8 +129,8 @@ def _with_qubit_values(
 ) -> dict[Place, Site]:
     readouts: dict[int, float | tuple[float, float]] = {}
     for qubit in calibration.qubits:
-        for place in ((), (qubit,)):
-            error = calibration.instructions.get(place, {}).get("measure", Reported()).error
+        for where in ((), (qubit,)):
+            error = calibration.instructions.get(where, {}).get("measure", Reported()).error
             if error is not None:
                 readouts[qubit] = min(error, 1.0)
     readouts |= calibration.readout
@@ -149,12 +150,15 @@ def _with_qubit_values(
             notes.add(f"The {name} is missing on {{}}: the chip's median is used.", place)
         return _median(known.values())
 
+    measured = [{(qubit,) for qubit in times} for times in (calibration.t1, calibration.t2)]
     complete = {}
     for place, site in sites.items():
         t1, t2 = value("T1", calibration.t1, place), value("T2", calibration.t2, place)
         if t1 is not None and t2 is not None and t2 > 2 * t1:
-            t2 = 2 * t1
-            if place and place[0] in calibration.t2:
+            has_t1, has_t2 = (place in known for known in measured)
+            # A median gives way to a measured value.
+            t1, t2 = (t2 / 2, t2) if has_t2 and not has_t1 else (t1, 2 * t1)
+            if has_t1 and has_t2:
                 notes.add("T2 is above 2·T1 on {}: it is taken as 2·T1.", place)
         mean = value("readout error", means, place)
         readout = readouts.get(place[0], mean) if place else mean

@@ -108,7 +108,7 @@ def _processes(
 
 
 def _as_incoherent(rotation: Curves) -> Incoherent:
-    return Incoherent(rotation, np.eye(16, dtype=complex)[1:, None] * 0.5, np.zeros(1, dtype=bool))
+    return Incoherent(rotation, (np.eye(16)[1:, None] / 2).astype(complex), np.zeros(1, dtype=bool))
 
 
 def _integrals(

@@ -123,14 +123,19 @@ def _with_flags(device: Device, settings: dict[str, Any]) -> Device:
 
 def echo_gates(rows: Sequence[report.GateRow]) -> None:
     """Prints the table of errors per gate."""
+    leaks = any(row.channel.leakage for row in rows)
 
     def cells(row: report.GateRow) -> list[object]:
         paulis = row.channel.pauli_probabilities.tolist() if len(row.qubits) == 1 else ["-"] * 3
         bias = "-" if math.isnan(row.bias) else f"{row.bias:.3g}"
         error = row.channel.average_gate_error
-        return [row.name, seconds(row.duration), error, *paulis, bias]
+        return [row.name, seconds(row.duration), error, *paulis, bias] + [
+            row.channel.leakage
+        ] * leaks
 
-    headings = ["Gate", "Duration", "Average error", "p_x", "p_y", "p_z", "Z bias"]
+    headings = ["Gate", "Duration", "Average error", "p_x", "p_y", "p_z", "Z bias"] + [
+        "Leakage"
+    ] * leaks
     options.echo_table(headings, map(cells, rows))
 
 
@@ -181,6 +186,7 @@ def _content(
             "qubits": row.qubits,
             "duration": row.duration,
             "average_gate_error": row.channel.average_gate_error,
+            "leakage": row.channel.leakage,
             "pauli_probabilities": dict(zip(paulis, row.channel.pauli_probabilities, strict=True)),
             "bias": row.bias,
             "error_by_band": {"dephasing": row.bands[0], "amplitude": row.bands[1]},

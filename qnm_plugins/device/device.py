@@ -18,7 +18,7 @@ from qnm_plugins.device.calibration.reading import read_calibration
 from qnm_plugins.device.calibration.timing import with_timing
 from qnm_plugins.device.coherence import scaled_to_coherence
 from qnm_plugins.device.engine import Engine
-from qnm_plugins.device.entanglers.settings import Entangler, Modelled, scaled_entangler
+from qnm_plugins.device.entanglers.settings import Entangler, scaled_entangler
 from qnm_plugins.device.settings import (
     checked_overrides,
     checked_qubits,
@@ -365,8 +365,8 @@ def _scaled(settings: Mapping[str, Any], factor: float) -> dict[str, Any]:
             scaled[name] = {where: _scaled(own, factor) for where, own in value.items()}
         elif name == "t1" and value is not None:
             scaled[name] = value / factor if factor else None
-        elif isinstance(value, Modelled):
-            scaled[name] = scaled_entangler(value, factor, factor)
+        elif name == "entangler":
+            scaled[name] = scaled_entangler(value, factor)
         elif isinstance(value, tuple):
             scaled[name] = tuple(factor * p for p in value)
         elif name in _PROBABILITIES or isinstance(value, Spectrum | CrossSpectrum):

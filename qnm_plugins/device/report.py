@@ -13,6 +13,7 @@ from qnm_plugins.channels.control import Control, duration_of, ideal_unitary, id
 from qnm_plugins.channels.paulis import transfer_matrix
 from qnm_plugins.device import gates
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.device.entanglers.settings import kind_of, label_of
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import AccuracyWarning, InputError, warn_accuracy
 from qnm_plugins.support.prefixes import hertz, seconds
@@ -113,7 +114,8 @@ def gate_rows(device: Device, pair: tuple[int, int], idles: Sequence[float]) -> 
     played: list[tuple[gates.Gate, tuple[int, ...]]] = []
     if plays_pulses(device, pair[0]):
         played += [(gate, single) for gate in _ONE_QUBIT]
-    native = gates.coupling(coupled.entangler, math.pi / 2, f"r{coupled.entangler}")
+    kind = kind_of(coupled.entangler)
+    native = gates.coupling(kind, math.pi / 2, f"r{kind}")
     if coupled.two_qubit_time:
         played.append((native, pair))
     if all(plays_pulses(device, qubit) for qubit in pair):
@@ -122,7 +124,7 @@ def gate_rows(device: Device, pair: tuple[int, int], idles: Sequence[float]) -> 
 
     entries = [
         (
-            f"{coupled.entangler}(pi/2)" if gate is native else gate.name,
+            f"{label_of(coupled.entangler)}(pi/2)" if gate is native else gate.name,
             qubits,
             engine.compile(gate, qubits),
             engine.gate_channel(gate, qubits),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qnm_plugins.channels.bands import filter_function
+from qnm_plugins.channels.bands import GATE_NOISE_KINDS, filter_function
 from qnm_plugins.channels.sequence import total
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.report import (
@@ -26,7 +26,14 @@ from qnm_plugins.support.checks import FloatArray
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NAMES = {"dephasing": "Detuning", "amplitude": "Amplitude", "coupling_amplitude": "Coupling"}
+_NAMES = {
+    "dephasing": "Detuning",
+    "amplitude": "Amplitude",
+    "coupling_amplitude": "Coupling",
+    "entangler.dephasing": "Laser frequency",
+    "entangler.amplitude": "Laser amplitude",
+    "entangler.mode_noise": "Mode frequency",
+}
 _MOST_ROWS = 20_000
 
 
@@ -42,7 +49,9 @@ def report_figure(
     }
     for row in rows:
         if len(row.qubits) == 2:
-            spectra["coupling_amplitude"] = engine.pair(*row.qubits).coupling_amplitude
+            noise = engine.noise(row.qubits)
+            spectra["coupling_amplitude"] = noise.coupling
+            spectra |= zip(GATE_NOISE_KINDS, noise.gate[:3], strict=True)
     present = {kind: spectrum for kind, spectrum in spectra.items() if spectrum is not None}
     idles = [row for row in rows if row.name.startswith("idle")]
     shown = [row for row in rows if row.name in ("sx", "x") or row.name.endswith(")")] + idles[-1:]
@@ -83,7 +92,7 @@ def _draw_spectrum(axes: Any, kind: str, spectrum: Spectrum, rows: Sequence[Gate
     f = _grid(spectrum, rows)
     density = spectrum(f)
     axes.set(xscale="log", xlim=(f[0], f[-1]), xlabel="Frequency (Hz)")
-    axes.set_ylabel("Density (Hz²/Hz)" if kind == "dephasing" else "Density (1/Hz)")
+    axes.set_ylabel("Density (1/Hz)" if kind.endswith("amplitude") else "Density (Hz²/Hz)")
     axes.set_title(f"{_NAMES[kind]} noise under the filter functions")
     if density.any():
         measured = np.ones(f.size, dtype=bool)

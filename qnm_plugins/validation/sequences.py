@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.device.entanglers.settings import label_of
 from qnm_plugins.device.settings import COMPOSITES
 from qnm_plugins.device.shapes import Drag, Gaussian
 from qnm_plugins.device.steps import Entangle, Idle, Pulse, Simultaneous, Step, VirtualZ
@@ -104,6 +105,8 @@ def entanglers(subject: Subject) -> Plan:
     _coupled(subject)
     settings = engine_of(subject.given).pair(*subject.pair)
     native = settings.entangler
+    if not isinstance(native, str):
+        return _modelled_gate(subject, label_of(native))
 
     def entangle(kind: str, angle: float) -> tuple[Device, Sequence[Step]]:
         return subject.bare(entangler=kind), [Entangle(angle)]
@@ -133,6 +136,25 @@ def entanglers(subject: Subject) -> Plan:
         "spectra too. If its coupling has no noise, one case adds Ornstein-Uhlenbeck noise to it."
     )
     return Plan(method, [_case(name, build, two_qubits=True) for name, build in builds.items()])
+
+
+def _modelled_gate(subject: Subject, name: str) -> Plan:
+    def between_pulses() -> tuple[Device, Sequence[Step]]:
+        device = subject.bare(composite=None, pulse_shape=None)
+        x = timed_pulse(device, _PI)
+        pulses = Simultaneous([x], [replace(x, angle=_PI / 2, phase=1.0)])
+        return device, [pulses, Entangle(-0.6), pulses]
+
+    builds: dict[str, Build] = {
+        f"{name}(pi/2), the device's own": lambda: (subject.bare(), [Entangle()]),
+        f"{name}(-0.6) between pulses": between_pulses,
+    }
+    method = (
+        "All 256 entries of each two-qubit channel, against trajectories on the gate's larger "
+        "space, with its decay or heating. Those are costly for ions, so they are few: more effort "
+        "narrows the tolerance."
+    )
+    return Plan(method, [_case(case, build, two_qubits=True) for case, build in builds.items()])
 
 
 def shared_settings(subject: Subject) -> dict[str, Any]:

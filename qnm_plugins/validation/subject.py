@@ -10,10 +10,14 @@ import numpy as np
 
 from qnm_plugins.channels.control import Control, Noise, duration_of, pauli_rates
 from qnm_plugins.channels.couplings import acting, couplings_of
+from qnm_plugins.channels.incoherent import incoherent_error
 from qnm_plugins.channels.integrals import idle_integral
+from qnm_plugins.channels.sequence import second_order
 from qnm_plugins.device import gates
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.device.entanglers.settings import scaled_entangler
 from qnm_plugins.device.report import idle_times
+from qnm_plugins.device.settings import overridden
 from qnm_plugins.device.steps import Pulse
 from qnm_plugins.spectra.base import Spectrum
 from qnm_plugins.spectra.cross import CrossSpectrum
@@ -44,14 +48,18 @@ class Subject:
     def device(self, count: int = 2, *, scale: float = 1.0, **changes: Any) -> Device:
         """A device whose qubits 0, 1, 2, ... are like the pair's first, second, first, ...
 
-        The `changes` hold for all of them, and every spectrum is multiplied by `scale`.
+        The `changes` hold for all of them, and every spectrum is multiplied by `scale`. A modelled
+        gate's decay or heating counts as a spectrum here and in `bare`.
         """
 
         def scaled(settings: Mapping[str, Any]) -> dict[str, Any]:
-            return {
+            found = {
                 name: scale * value if isinstance(value, Spectrum | CrossSpectrum) else value
                 for name, value in settings.items()
             }
+            if "entangler" in found:
+                found["entangler"] = scaled_entangler(found["entangler"], scale)
+            return found
 
         def own(found: dict[Any, Any]) -> dict[Any, Any]:
             kept = {
@@ -67,7 +75,7 @@ class Subject:
             "qubits": own({q: given.qubits.get(self.pair[q % 2], {}) for q in range(count)}),
             "pairs": own(dict.fromkeys(combinations(range(count), 2), coupled)),
         }
-        return Device(**{**scaled(base | changes), **overrides})
+        return Device(**{**scaled(overridden(base, changes)), **overrides})
 
     def bare(self, count: int = 2, *, scale: float = 1.0, **changes: Any) -> Device:
         """As `device`, with the spectra as the only noise and with the full model."""
@@ -77,7 +85,8 @@ class Subject:
         """The same timing, with white dephasing as the only noise."""
         others = ("amplitude", "shared_dephasing", "shared_amplitude", "coupling_amplitude")
         none: dict[str, Any] = dict.fromkeys((*others, "cross_spectrum"))
-        return Subject(self.bare(dephasing=White(level), **none), (0, 1))
+        quiet = scaled_entangler(engine_of(self.given).pair(*self.pair).entangler, 0.0)
+        return Subject(self.bare(dephasing=White(level), entangler=quiet, **none), (0, 1))
 
     @property
     def wait(self) -> float:
@@ -126,7 +135,9 @@ def timed_pulse(device: Device, angle: float, phase: float = 0.0) -> Pulse:
 
 
 def spectra_of(noise: Noise) -> list[Spectrum]:
-    return [coupling.spectrum for coupling in couplings_of(noise)]
+    """Those of all the processes. A modelled gate's jumps count as white noise."""
+    jumps: list[Spectrum] = [White(noise.gate.jump_rate)] if noise.gate.jump_rate else []
+    return [coupling.spectrum for coupling in couplings_of(noise)] + jumps
 
 
 def noise_strength(control: Control, noise: Noise) -> float:
@@ -137,7 +148,11 @@ def noise_strength(control: Control, noise: Noise) -> float:
     part = duration_of(control) / _PARTS
     rates = np.array([pauli_rates(segment) for segment in control])
     lengths = np.array([segment.duration for segment in control])
-    return sum(
+    modelled = 0.0
+    if rest := incoherent_error(control, noise):
+        # Such a gate refocuses little, and a mean square angle is five times its gate error.
+        modelled = 5 * second_order(control, noise).channel.then(rest.channel).average_gate_error
+    return modelled + sum(
         2
         * idle_integral(coupling.spectrum, part)
         * (float(lengths @ np.abs(coupling.rates(rates)).sum(axis=1)) / part) ** 2

@@ -163,6 +163,10 @@ def _spectra(subject: Subject) -> Iterator[Panel]:
         ("Dephasing", "Hz²/Hz"): total(own.dephasing, device.shared_dephasing),
         ("Amplitude noise", "1/Hz"): total(own.amplitude, device.shared_amplitude),
     }
+    gate = engine_of(device).noise(subject.pair).gate
+    kinds["The gate's laser frequency", "Hz²/Hz"] = gate.dephasing
+    kinds["The gate's laser amplitude", "1/Hz"] = gate.amplitude
+    kinds["The mode's frequency", "Hz²/Hz"] = gate.mode_noise
     for (title, unit), spectrum in kinds.items():
         if spectrum is None:
             continue

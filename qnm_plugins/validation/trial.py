@@ -11,8 +11,10 @@ import numpy as np
 
 from qnm_plugins import sde
 from qnm_plugins.channels.channel import Channel, deviation_of
+from qnm_plugins.channels.control import Control, gate_models
 from qnm_plugins.device.device import Device, engine_of, placed
 from qnm_plugins.device.steps import Step
+from qnm_plugins.engines.sde.larger_space import cell_edges
 from qnm_plugins.spectra.models import Telegraph
 from qnm_plugins.support.checks import FloatArray
 from qnm_plugins.support.errors import InputError
@@ -34,6 +36,9 @@ View = Callable[[FloatArray], FloatArray]
 
 # Antithetic pairs of trajectories, by number of qubits.
 TRAJECTORIES = {1: 40_000, 2: 16_000}
+# On a modelled gate's larger space: the fewest and the most pairs, and their cells times the
+# square of the dimension, which is what they cost.
+_FEWEST_LARGE, _MOST_LARGE, _LARGE_WORK = 256, 4096, 5e8
 # What the SDE's finite step may cost, relative to the error.
 STEP_BIAS = 0.005
 # Where a sequence cancels the noise, what sums and steps leave of it, relative to its strength.
@@ -92,6 +97,16 @@ class _Gap(NamedTuple):
         )
 
 
+def _usual_trajectories(control: Control) -> int:
+    work = sum(
+        len(cell_edges(model)[0]) * len(model.system().hamiltonian(0.0)) ** 2
+        for model in gate_models(control)
+    )
+    if not work:
+        return TRAJECTORIES[len(control[0].drives)]
+    return round(min(max(_LARGE_WORK / work, _FEWEST_LARGE), _MOST_LARGE))
+
+
 class Trial:
     """Steps on a device whose only noise is its spectra. The SDE's samples are drawn on demand."""
 
@@ -103,10 +118,11 @@ class Trial:
         self.steps, qubits = placed(steps, None, self.pair)
         engine = engine_of(device)
         noise = engine.noise(qubits)
-        self.strength = noise_strength(engine.play(self.steps, qubits)[0], noise)
+        control, _ = engine.play(self.steps, qubits)
+        self.strength = noise_strength(control, noise)
         if not self.strength:
             raise InputError("None of the device's spectra acts on this.")
-        self._trajectories = budget.count(TRAJECTORIES[len(qubits)])
+        self._trajectories = budget.count(_usual_trajectories(control))
         # A jump too rare to be drawn leaves no trace in the standard error.
         jumps = any(isinstance(p, Telegraph) for s in spectra_of(noise) for p in s.parts)
         self._unseen = _RESIDUE + jumps * SIGMAS**2 / self._trajectories

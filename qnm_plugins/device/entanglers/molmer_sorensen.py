@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from qnm_plugins.channels.gates.model import GateModel, Space, System
 from qnm_plugins.channels.paulis import pauli_basis
@@ -83,8 +83,8 @@ class MolmerSorensenModel(GateModel):
         )
 
 
-def _on_both(mode: ArrayLike, ions: ComplexArray) -> ComplexArray:
-    return np.asarray(np.kron(mode, ions), dtype=complex)
+def _on_both(mode: NDArray[np.inexact], ions: ComplexArray) -> ComplexArray:
+    return np.kron(mode, ions).astype(complex)
 
 
 def _thermal_occupation(mean: float, displacement: float) -> FloatArray:

@@ -53,8 +53,8 @@ class RydbergModel(GateModel):
 
     def system(self) -> System:
         pulse, rabi = PULSES[self.pulse], math.tau * self.rabi_hz
-        lowering = sum(_on_each_atom(_transition(1, _RYDBERG)))
-        excited = sum(_on_each_atom(_transition(_RYDBERG, _RYDBERG)))
+        lowering = np.sum(_on_each_atom(_transition(1, _RYDBERG)), axis=0)
+        excited = np.sum(_on_each_atom(_transition(_RYDBERG, _RYDBERG)), axis=0)
         # The qubit's own detuning moves |0⟩ against the two levels that the laser couples.
         first, second = _on_each_atom(-math.pi * np.diag([1.0, -1.0, -1.0, 0.0]))
 
@@ -80,7 +80,7 @@ def _transition(to: int, start: int) -> ComplexArray:
 
 def _on_each_atom(matrix: ComplexArray) -> list[ComplexArray]:
     both = np.kron(matrix, _LEVELS), np.kron(_LEVELS, matrix)
-    return [each[np.ix_(_KEPT, _KEPT)] for each in both]
+    return [each[np.ix_(_KEPT, _KEPT)].astype(complex) for each in both]
 
 
 def _mixed_returns() -> list[ComplexArray]:

@@ -111,6 +111,13 @@ def kind_of(entangler: Entangler) -> str:
     return "zz" if isinstance(entangler, Rydberg) else "xx"
 
 
+def label_of(entangler: Entangler) -> str:
+    """The entangler's name in tables."""
+    if isinstance(entangler, str):
+        return entangler
+    return "rydberg" if isinstance(entangler, Rydberg) else "ms"
+
+
 def gate_noise(entangler: Entangler) -> GateNoise:
     """The noise that the entangler brings with it."""
     if isinstance(entangler, Rydberg):
@@ -121,18 +128,20 @@ def gate_noise(entangler: Entangler) -> GateNoise:
     return GateNoise()
 
 
-def scaled_entangler(entangler: Modelled, spectra: float, jumps: float) -> Modelled:
-    """The same gate with one factor on its spectra, and another on its decay or heating rate."""
+def scaled_entangler(entangler: Entangler, factor: float) -> Entangler:
+    """The same gate with its spectra, and its rate of decay or heating, multiplied by `factor`."""
 
     def times(spectrum: Spectrum | None) -> Spectrum | None:
-        return None if spectrum is None else spectra * spectrum
+        return factor * spectrum if spectrum is not None and factor else None
 
     if isinstance(entangler, Rydberg):
         return replace(
             entangler,
             dephasing=times(entangler.dephasing),
             amplitude=times(entangler.amplitude),
-            lifetime=entangler.lifetime / jumps if entangler.lifetime and jumps else None,
+            lifetime=entangler.lifetime / factor if entangler.lifetime and factor else None,
         )
-    heating_rate = jumps * entangler.heating_rate
-    return replace(entangler, mode_noise=times(entangler.mode_noise), heating_rate=heating_rate)
+    if isinstance(entangler, MolmerSorensen):
+        rate = factor * entangler.heating_rate
+        return replace(entangler, mode_noise=times(entangler.mode_noise), heating_rate=rate)
+    return entangler

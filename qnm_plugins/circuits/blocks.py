@@ -6,7 +6,7 @@ This is the one place that decides where errors stand. A memory only says what a
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 from qnm_plugins.channels.channel import Channel
-from qnm_plugins.channels.control import Control, idle, turn
+from qnm_plugins.channels.control import OFF, Control, idle, turn
 from qnm_plugins.circuits.program import (
     Barrier,
     Block,
@@ -68,6 +68,8 @@ def cut_blocks(
 
 def is_gate(step: Control) -> bool:
     """Whether a pattern's step has a pulse or an entangler, and so an extra error of its own."""
+    if step[0].drives != (OFF,):
+        return True
     return not is_virtual(step) and step != (idle(step[0].duration),)
 
 

@@ -210,14 +210,14 @@ class _Clock:
 
     def play(self, gate: Gate, qubits: tuple[int, ...], operation: Operation | None) -> None:
         key = (gate, self.engine.profile(qubits))
-        if key not in self.compiled:
+        if (known := self.compiled.get(key)) is None:
             control = self.engine.compile(gate, qubits)
             attoseconds = to_attoseconds(duration_of(control))
             if len(qubits) == 1 and not any(map(is_driven, control)):
                 # Its time, if it has any, is idle time like that around it.
                 control = (turn(sum(segment.turns[0] for segment in control)),)
-            self.compiled[key] = control, attoseconds
-        control, attoseconds = self.compiled[key]
+            known = self.compiled[key] = control, attoseconds
+        control, attoseconds = known
         start = self.ready(qubits, operation.reads if operation else ())
         if is_virtual(control):
             self.occupy(qubits, start + attoseconds)

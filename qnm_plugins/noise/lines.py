@@ -143,6 +143,17 @@ class _SlowWaves:
                 values += (shapes @ amounts).reshape(-1, lanes)[: len(values)]
 
 
+def _slow_waves(grid: Grid) -> _SlowWaves:
+    """Even grids that differ a little in length share the waves of the longest of them."""
+    cells = grid.even_cells
+    return _even_waves(grid.even_width, cells, grid.orders) if cells else _SlowWaves(grid)
+
+
+@lru_cache(maxsize=32)
+def _even_waves(width: float, cells: int, orders: int) -> _SlowWaves:
+    return _SlowWaves(Grid(width * np.arange(cells + 1), orders))
+
+
 def _slow_shares(f: FloatArray, top: float) -> FloatArray:
     """How much of each fixed wave makes up a wave of frequency f: Lagrange's polynomials."""
     position = 2 * f / top - 1
@@ -162,7 +173,7 @@ class SlowBand(GaussianSource):
     """All of a density that is slow on this record, down to 0 Hz."""
 
     def __init__(self, density: Density, grid: Grid) -> None:
-        self._factor, self._waves = _slow_factor(density, slow_top(grid)), _SlowWaves(grid)
+        self._factor, self._waves = _slow_factor(density, slow_top(grid)), _slow_waves(grid)
         self.inputs, self.outputs = 2 * len(self._factor), density.components * grid.rows
 
     def apply(self, normals: FloatArray, out: FloatArray) -> None:
@@ -194,7 +205,7 @@ class Drift(Source):
         f = edges[:-1] + np.diff(edges) * offsets
         self._amplitudes = cholesky_factor(2 * cells)
         self._shares = _slow_shares(f, top).T
-        self._waves = _SlowWaves(grid)
+        self._waves = _slow_waves(grid)
         self._rates = f * period
 
     def add(self, out: FloatArray, draw: Draw) -> None:

@@ -35,8 +35,8 @@ def value(tone, t):
     return tone.rms * np.cos(2 * np.pi * tone.frequency_hz * t + 1)
 
 
-def by_integrator(control, qubits, scheme, max_step):
-    tracks = tracks_of(engine_of(DEVICE).noise, [Play(0.0, qubits, control)])
+def by_integrator(control, qubits, scheme, max_step, device=DEVICE):
+    tracks = tracks_of(engine_of(device).noise, [Play(0.0, qubits, control)])
     integrator = Integrator(tracks, scheme, max_step)
     nodes, weights = np.polynomial.legendre.leggauss(12)
     samples = []
@@ -92,3 +92,15 @@ def test_a_given_trajectory(entangler):
     ):
         found = by_integrator(control, qubits, scheme, max_step)
         assert np.abs(found - expected).max() < tolerance
+
+
+@pytest.mark.parametrize(("rms", "cells"), [(4e-3, 3), (0.05, 12)])
+def test_the_steps_of_a_pulse_share_a_sample_of_amplitude_noise_only_if_it_is_weak(rms, cells):
+    device = qnm.Device(dephasing=DETUNINGS[0], amplitude=qnm.Tone(rms, 17e3), rabi_hz=50e3)
+    engine = engine_of(device)
+    control, _ = engine.play([qnm.Pulse(np.pi / 2), qnm.Pulse(np.pi, 1.0)], (0,))
+    tracks = tracks_of(engine.noise, [Play(0.0, (0,), control)])
+    records = Integrator(tracks, "rotations", None).records
+    assert [len(record.times) - 1 for record in records] == [12, cells]
+    found, fine = (by_integrator(control, (0,), "rotations", step, device) for step in (None, 5e-8))
+    assert np.abs(found - fine).max() < 1e-4

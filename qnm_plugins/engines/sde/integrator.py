@@ -126,6 +126,9 @@ class Integrator:
             use = _Use(coupling.component, _TAPPED, 1.0, cells, edges[:-1], np.diff(edges))
             uses[coupling.process].append(use)
             moments.add(coupling.process)
+        if not self._heun and max_step is None:
+            for process in uses.keys() - moments:
+                uses[process] = _sharing_cells(process, uses[process], counts[segment], table)
         self.records = [
             _record(process, used, process in moments) for process, used in uses.items()
         ]
@@ -229,6 +232,32 @@ def _step_counts(
             "Shorten the sequence, or check that the spectra and any max_step have the right unit."
         )
     return counts.astype(np.int64)
+
+
+def _sharing_cells(
+    process: Process, uses: list[_Use], counts: IntArray, table: FloatArray
+) -> list[_Use]:
+    """Lets the steps of a pulse share one sample of weak amplitude noise, which is far quicker.
+
+    All cells hold the same number of steps, so that an even grid stays even. `counts` has, for each
+    step, the number of steps in its segment.
+    """
+    if any(use.target != _DRIVE for use in uses):
+        return uses
+    steps = np.concatenate([use.steps for use in uses])
+    sharing = int(np.gcd.reduce(counts[steps]))
+    rate = np.linalg.norm(table[steps, 3:6], axis=1).max() * max(abs(use.gain) for use in uses)
+    longest = sharing * max(use.width.max() for use in uses)
+    if sharing == 1 or not all(stepping.is_slight(s, rate, longest) for s in process.spectra):
+        return uses
+    return [
+        use._replace(
+            gain=use.gain / sharing,
+            start=use.start[::sharing].repeat(sharing),
+            width=use.width * sharing,
+        )
+        for use in uses
+    ]
 
 
 def _record(process: Process, uses: list[_Use], moments: bool) -> Record:

@@ -66,11 +66,23 @@ def step_angle(spectrum: Spectrum, gain: float, rate: float, scheme: str) -> flo
 @lru_cache(maxsize=4096)
 def quiet_time(spectrum: Spectrum, gain: float, longest: float, scheme: str) -> float:
     """A time, of at most `longest`, in which `gain` times the noise turns a qubit only a little."""
-    f, variance = _weights(spectrum)
-    most = _ANGLES[scheme][1]
-    while gain**2 * longest**2 * (variance @ np.maximum(math.pi * f * longest, 1) ** -2) > most**2:
+    while _turned(spectrum, gain, longest) > _ANGLES[scheme][1]:
         longest /= math.sqrt(2)
     return longest
+
+
+def is_slight(spectrum: Spectrum, gain: float, time: float) -> bool:
+    """Whether `gain` times noise along the drive is so weak that only its integral matters.
+
+    When in that time it acts changes the effect of other noise by the square of its angle.
+    """
+    return _turned(spectrum, gain, time) ** 2 < _MISSED / 5
+
+
+def _turned(spectrum: Spectrum, gain: float, time: float) -> float:
+    """A bound on the rms angle by which `gain` times the noise turns a qubit in a time."""
+    f, variance = _weights(spectrum)
+    return abs(gain) * time * math.sqrt(variance @ np.maximum(math.pi * f * time, 1) ** -2)
 
 
 def control_angle(scheme: str) -> float:

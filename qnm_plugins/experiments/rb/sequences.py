@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -101,8 +102,9 @@ def interleaved_layer(spelling: GateSet, interleaved: str | Idle) -> Layer:
 def program_of(spelling: GateSet, layers: Iterable[Layer]) -> list[Node]:
     """The layers as a program, in which the qubits of a pair wait for each other after each."""
     end = (_BARRIER,) * (len(spelling.qubits) - 1)
-    program: list[Node] = []
-    for layer in layers:
-        program += itertools.starmap(Operation, layer)
-        program += end
-    return program
+
+    @cache
+    def nodes(layer: Layer) -> tuple[Node, ...]:
+        return (*itertools.starmap(Operation, layer), *end)
+
+    return list(itertools.chain.from_iterable(map(nodes, layers)))

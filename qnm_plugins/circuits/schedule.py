@@ -256,11 +256,15 @@ class _Clock:
 
     def turn_back(self, qubit: int, basis: str, measured_for: int) -> None:
         """The idle during a measurement in a turned basis, and the pulse that undoes the turn."""
-        control = self.engine.compile(_FROM_Z[basis], (qubit,))
-        start = self.idle_since[qubit]
-        if measured_for:
-            control = (idle(to_seconds(measured_for)), *control)
-        self.occupy((qubit,), start + to_attoseconds(duration_of(control)), busy=True)
+        # Equal controls must be one object, as blocks share their work by its identity.
+        key = basis, measured_for, self.engine.profile((qubit,))
+        if key not in self.compiled:
+            control = self.engine.compile(_FROM_Z[basis], (qubit,))
+            if measured_for:
+                control = (idle(to_seconds(measured_for)), *control)
+            self.compiled[key] = control, to_attoseconds(duration_of(control))
+        (control, length), start = self.compiled[key], self.idle_since[qubit]
+        self.occupy((qubit,), start + length, busy=True)
         self.items.append(Play((qubit,), start, control, None))
 
     def reset(self, node: Operation, action: Reset) -> None:

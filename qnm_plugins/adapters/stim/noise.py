@@ -13,6 +13,7 @@ from qnm_plugins.circuits.program import Node, used_qubits
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.support.checks import one_of
 from qnm_plugins.support.errors import warn_accuracy
+from qnm_plugins.support.garbage import collection_paused
 
 MEMORIES = ("gate", "run", "circuit", "shot")
 # A memory that is further off than this share earns a warning.
@@ -26,6 +27,7 @@ class NoisyCircuit(NamedTuple):
     bursts: str | None
 
 
+@collection_paused()
 def add_noise(
     circuit: stim.Circuit, device: Device, memory: Literal["gate", "run", "circuit"] = "gate"
 ) -> stim.Circuit:
@@ -72,6 +74,7 @@ def add_noise(
     return noisy
 
 
+@collection_paused()
 def with_noise(circuit: stim.Circuit, device: Device, memory: str) -> NoisyCircuit:
     """As `add_noise`, for a caller who has chosen the memory and needs no advice about it."""
     return _with_noise(circuit, read(circuit), device, memory)

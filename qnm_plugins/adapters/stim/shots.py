@@ -18,6 +18,7 @@ from qnm_plugins.engines.pauli.blocks import check_first_order, place_blocks
 from qnm_plugins.engines.pauli.responses import Responses
 from qnm_plugins.engines.pauli.sampler import SparseSampler
 from qnm_plugins.noise.sampler import check_period
+from qnm_plugins.support.garbage import collection_paused
 from qnm_plugins.support.seeds import child_seed, seed_number
 
 # Stim's sampler needs this many shots at a time to reach its speed.
@@ -31,6 +32,7 @@ class ShotModel:
     samples them, and the flips of the two kinds add up.
     """
 
+    @collection_paused()
     def __init__(self, circuit: stim.Circuit, device: Device, period: float | None) -> None:
         engine = engine_of(device)
         placed, duration = place_blocks(unrolled(read(circuit)), device)

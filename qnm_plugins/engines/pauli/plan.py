@@ -24,9 +24,10 @@ from qnm_plugins.noise.sampler import NoiseSampler, non_gaussian
 from qnm_plugins.support.checks import FloatArray, IntArray
 from qnm_plugins.support.progress import progress_bar
 
-# An angle is taken to stay within this many standard deviations. Beyond them, which happens once in
-# two million draws of a qubit's own noise, its error has the probability that it has at the bound.
-_OWN_REACH, _SHARED_REACH = 5.0, 6.0
+# Beyond so many standard deviations of its angle, an error keeps the probability that it has there.
+# That loses 1e-4 of the errors of a qubit's own noise. Shared noise is followed further, because its
+# rare bursts cause most logical errors.
+_OWN_REACH, _SHARED_REACH = 4.0, 5.5
 # The edges of cells in each window of a circuit that needs several.
 _WINDOW_EDGES = 400
 # The stretches of a window whose means tie it to the others.
@@ -200,7 +201,7 @@ class Plan:
     def _add_source(self, shares: IntArray, factors: sparse.csr_array, source: Source) -> None:
         _, member = np.unique(self._angles.share_processes[shares], return_inverse=True)
         entries = factors.tocoo()
-        slots = self.slots + entries.col.astype(np.int64) * source.count + member[entries.row]
+        slots = self.slots + member[entries.row] * source.rows + entries.col
         self.drawn.append((self._angles.share_classes[shares[entries.row]], slots, entries.data))
         self.sources.append((self.slots, source))
         self.slots += source.rows * source.count

@@ -49,10 +49,10 @@ class SparseSampler:
 
     def block(self, root: np.random.SeedSequence, index: int) -> NDArray[np.uint8]:
         """The packed bits of the shots from number index·lanes on."""
-        drawn = np.empty((self._slots, self.lanes), dtype=np.float32)
+        drawn = np.empty((self.lanes, self._slots), dtype=np.float32)
         for number, (first, source) in enumerate(self._sources):
-            values = drawn[first : first + source.rows * source.count]
-            shaped = values.reshape(source.rows, source.count, self.lanes)
+            values = drawn[:, first : first + source.rows * source.count]
+            shaped = values.reshape(self.lanes, source.count, source.rows)
             source.draw(child_seed(root, 1, number), index, shaped)
         out = np.zeros((self.lanes, self._width), dtype=np.uint8)
         draw_errors(fast_rng(child_seed(root, 0, index)), self._tables, drawn, out)
@@ -60,7 +60,7 @@ class SparseSampler:
 
 
 def _ragged(matrix: sparse.csr_array) -> Ragged:
-    starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+    starts, columns = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
     return Ragged(starts, columns, matrix.data.astype(np.float32))
 
 
@@ -91,8 +91,8 @@ def _lazy_tables(angles: Angles, lazy: Sequence[Lazy]) -> tuple[Reads, BoundedTa
     classes = angles.share_classes[np.concatenate(shares)]
     order = np.argsort(classes, kind="stable")
     reads = Reads(
-        np.searchsorted(classes[order], np.arange(angles.class_count + 1)),
-        np.concatenate(processes)[order].astype(np.int32),
+        np.searchsorted(classes[order], np.arange(angles.class_count + 1)).astype(np.uint32),
+        np.concatenate(processes)[order].astype(np.uint32),
         np.concatenate(variances)[order],
         _ragged(sparse.vstack([sparse.csr_array((0, widest)), *signs], format="csr")[order]),
         np.array(blocks, dtype=np.int64).reshape(-1, 2),

@@ -23,7 +23,7 @@ class Source(Protocol):
     count: int
 
     def draw(self, root: np.random.SeedSequence, index: int, out: NDArray[np.float32]) -> None:
-        """Fills `out`, of shape (rows, count, lanes), with the block of shots number `index`."""
+        """Fills `out`, of shape (lanes, count, rows), with the block of shots number `index`."""
 
 
 class FromCovariance:
@@ -38,10 +38,9 @@ class FromCovariance:
         self._factor[order - 1] = scale[order - 1, None] * np.tril(factor[:, :rank])
 
     def draw(self, root: np.random.SeedSequence, index: int, out: NDArray[np.float32]) -> None:
-        flat = out.reshape(self.rows, -1)
         rng = fast_rng(child_seed(root, index))
-        normals = standard_normals(rng, self._factor.shape[1], flat.shape[1], np.float32)
-        np.matmul(self._factor, normals, out=flat)
+        normals = standard_normals(rng, len(out) * self.count, self._factor.shape[1], np.float32)
+        out[:] = (normals @ self._factor.T).reshape(out.shape)
 
 
 class FromTrajectories:
@@ -55,8 +54,9 @@ class FromTrajectories:
 
     def draw(self, root: np.random.SeedSequence, index: int, out: NDArray[np.float32]) -> None:
         # A process that runs on from shot to shot cannot share a stream with others.
-        step = 1 if self._drifts else max(1, 2**19 // (self._weights.shape[1] * out.shape[2]))
+        step = 1 if self._drifts else max(1, 2**19 // (self._weights.shape[1] * len(out)))
         for first in range(0, self.count, step):
             part = out[:, first : first + step]
-            block = self._sampler.block(child_seed(root, first), index, part[0].size)
-            part[:] = (self._weights @ block.reshape(-1, part[0].size)).reshape(part.shape)
+            lanes = part[..., 0].size
+            block = self._sampler.block(child_seed(root, first), index, lanes)
+            part[:] = (self._weights @ block.reshape(-1, lanes)).T.reshape(part.shape)

@@ -25,8 +25,8 @@ _MOST_RANK = 256
 class Ragged(NamedTuple):
     """A sparse matrix by rows: where each row starts, and its entries' columns and values."""
 
-    starts: IntArray
-    columns: NDArray[np.int32]
+    starts: NDArray[np.uint32]
+    columns: NDArray[np.uint32]
     values: NDArray[np.float32]
 
 
@@ -42,8 +42,8 @@ class Reads(NamedTuple):
         covariances: The flattened covariances of the rotations.
     """
 
-    starts: IntArray
-    processes: NDArray[np.int32]
+    starts: NDArray[np.uint32]
+    processes: NDArray[np.uint32]
     variances: FloatArray
     signs: Ragged
     blocks: IntArray
@@ -106,7 +106,7 @@ def hazards_of(reach: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
 def draw_errors(
     rng: np.random.Generator, tables: Tables, drawn: NDArray[np.float32], out: NDArray[np.uint8]
 ) -> None:
-    """Flips the bits of each lane's errors in its row of `out`. `drawn` has a row for each slot."""
+    """Flips the bits of each lane's errors in its row of `out`. `drawn` has its slots."""
     scratch = _Scratch(
         candidates=np.empty(len(tables.bounds), dtype=np.int64),
         angles=np.empty(len(tables.bounds)),
@@ -145,7 +145,7 @@ def _thin(
             reached = hazards[number + 1] + rng.standard_exponential()
             angle = 0.0
             for term in range(slot_starts[number], slot_starts[number + 1]):
-                angle += factors[term] * drawn[slots[term], lane]
+                angle += factors[term] * drawn[lane, slots[term]]
             for share in range(share_starts[number], share_starts[number + 1]):
                 process = processes[share]
                 wanted[asked, 0], wanted[asked, 1], wanted[asked, 2] = share, count, latest[process]
@@ -173,15 +173,15 @@ def _add_gaussian(rng: np.random.Generator, reads: Reads, scratch: _Scratch) -> 
     _, _, variances, (starts, rows, signs), blocks, covariances = reads
     for process in range(len(latest)):
         entry, rank = latest[process], 0
-        latest[process] = -1
+        offset, width, latest[process] = blocks[process, 0], blocks[process, 1], -1
         while entry >= 0:
             share, value = wanted[entry, 0], 0.0
             left = variances[share]
             for j in range(rank):
-                rest = 0.0
+                rest, low, high = 0.0, starts[shares[j]], starts[shares[j] + 1]
                 for own in range(starts[share], starts[share + 1]):
-                    line, along = blocks[process, 0] + rows[own] * blocks[process, 1], 0.0
-                    for other in range(starts[shares[j]], starts[shares[j] + 1]):
+                    line, along = offset + rows[own] * width, 0.0
+                    for other in range(low, high):
                         along += signs[other] * covariances[np.uint64(line + rows[other])]
                     rest += signs[own] * along
                 for k in range(np.uint64(j)):

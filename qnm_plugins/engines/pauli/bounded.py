@@ -122,7 +122,7 @@ def joined(described: Sequence[tuple[Bounded, Sequence[int]]]) -> BoundedTables:
     )
 
 
-@kernel()
+@kernel(error_model="numpy")
 def add_bounded(
     rng: np.random.Generator,
     tables: BoundedTables,
@@ -140,14 +140,18 @@ def add_bounded(
         if last < 0:
             continue
         latest[processes[index, 0]] = -1
-        for tone in range(wave_starts[offset + 1] - wave_starts[offset]):
+        first_wave = wave_starts[offset]
+        tones = wave_starts[offset + 1] - first_wave
+        for tone in range(first_wave, first_wave + tones):
             phase = 2 * math.pi * rng.random()
             cosine, sine, entry = math.cos(phase), math.sin(phase), last
             while entry >= 0:
-                for term in range(starts[wanted[entry, 0]], starts[wanted[entry, 0] + 1]):
-                    wave = wave_starts[offset + rows[term]] + tone
-                    rotation = waves[wave, 0] * cosine + waves[wave, 1] * sine
-                    angles[wanted[entry, 1]] += signs[term] * rotation
+                share, along_cosine, along_sine = wanted[entry, 0], 0.0, 0.0
+                for term in range(starts[share], starts[share + 1]):
+                    wave = np.uint64(tone + rows[term] * tones)
+                    along_cosine += signs[term] * waves[wave, 0]
+                    along_sine += signs[term] * waves[wave, 1]
+                angles[wanted[entry, 1]] += along_cosine * cosine + along_sine * sine
                 entry = wanted[entry, 2]
         for telegraph in range(processes[index, 1], processes[index, 2]):
             value = math.copysign(telegraphs[telegraph, 0], rng.random() - 0.5)
@@ -166,7 +170,7 @@ def add_bounded(
                 entry = wanted[entry, 2]
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _along(spans: FloatArray, first: int, end: int, jumps: FloatArray, count: int) -> float:
     """∫β·x over some spans, for an x that starts at 1 and changes sign at each of `count` jumps."""
     total, passed = 0.0, 0

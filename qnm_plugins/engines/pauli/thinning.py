@@ -122,7 +122,7 @@ def draw_errors(
         _thin(rng, tables, drawn, scratch, out)
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _thin(
     rng: np.random.Generator,
     tables: Tables,

@@ -79,47 +79,49 @@ class Integrator:
         counts = _step_counts(tracks, members, scheme, max_step)
         ends = np.append(0, np.cumsum(counts))
         self.steps, self._bounds = int(ends[-1]), ends[tracks.bounds]
-        segment = np.repeat(np.arange(len(counts)), counts)
-        width = (tracks.duration / counts)[segment]
-        start = tracks.start[segment] + width * (np.arange(self.steps) - ends[segment])
-
-        latest = float(start.max(initial=0.0))
-        angles = np.linalg.norm(tracks.drive, axis=1)[segment] * width
-        if np.any((width < 2 * _SAME_TIME * latest) & (angles > 1e-3)):
+        # The steps of a segment are alike, so all is worked out for segments first.
+        width, rates = tracks.duration / counts, np.linalg.norm(tracks.drive, axis=1)
+        latest = float((tracks.start + tracks.duration - width).max(initial=0.0))
+        if np.any((width < 2 * _SAME_TIME * latest) & (rates * width > 1e-3)):
             raise InputError(
                 f"A pulse is too short to be timed within a shot of {latest:.3g} s. "
                 f"Make it last at least {100 * _SAME_TIME * latest:.1g} s."
             )
 
-        self._table = table = np.zeros((self.steps, 9))
-        table[:, :3] = tracks.rates[segment] * width[:, None]
-        table[:, 3:6] = tracks.drive[segment]
-        turn = np.zeros(self.steps)
-        turn[ends[1:] - 1] = tracks.turn
-        table[:, 7], table[:, 8] = np.cos(turn / 2), np.sin(turn / 2)
+        table = np.zeros((len(counts), 9))
+        table[:, :3] = tracks.rates * width[:, None]
+        table[:, 3:6], table[:, 7] = tracks.drive, 1.0
         driven: Any = table[:, :2].any(axis=1) & (not self._heun)
         # The factor makes the response to noise that is linear in time exact, at first order.
         square = np.minimum((table[driven, :3] ** 2).sum(axis=1), 1.0)
         table[driven, 6] = (1 + square / 60 + square**2 / 2520) / width[driven]
 
+        def use_of(wire: Wire, rows: IntArray) -> _Use:
+            segment = rows.repeat(counts[rows])
+            before = np.cumsum(counts[rows]) - counts[rows]
+            within = np.arange(len(segment)) - before.repeat(counts[rows])
+            start = tracks.start[segment] + width[segment] * within
+            target, steps = _DRIVE if wire.on_drive else _DETUNING, ends[segment] + within
+            return _Use(wire.component, target, wire.gain, steps, start, width[segment])
+
         uses: dict[Process, list[_Use]] = defaultdict(list)
         moments: set[Process] = set()
-        by_wiring = _members(tracks.wiring[segment], len(tracks.wirings))
-        for wiring, steps in zip(tracks.wirings, by_wiring, strict=True):
-            steps = steps[width[steps] > 0]
-            turning = steps[driven[steps]]
+        for wiring, rows in zip(tracks.wirings, members, strict=True):
+            rows = rows[width[rows] > 0]
+            turning = rows[driven[rows]]
             for wire in wiring:
-                felt = steps[table[steps, 3:6].any(axis=1)] if wire.on_drive else steps
+                felt = rows[rates[rows] > 0] if wire.on_drive else rows
                 if felt.size:
-                    target = _DRIVE if wire.on_drive else _DETUNING
-                    use = _Use(wire.component, target, wire.gain, felt, start[felt], width[felt])
-                    uses[wire.process].append(use)
+                    uses[wire.process].append(use_of(wire, felt))
                 if not turning.size:
                     continue
                 # Relative noise commutes with a resonant drive.
-                if not wire.on_drive or tracks.rates[segment[turning], 2].any():
+                if not wire.on_drive or tracks.rates[turning, 2].any():
                     moments.add(wire.process)
                 table[turning, :3] = _with_fast_noise(table[turning], wire, width[turning])
+        self._table = table.repeat(counts, axis=0)
+        self._table[ends[1:] - 1, 7] = np.cos(tracks.turn / 2)
+        self._table[ends[1:] - 1, 8] = np.sin(tracks.turn / 2)
         self._tap_bounds = np.cumsum([0, *(len(tap.edges) - 1 for tap in taps)])
         for (coupling, edges), first in zip(taps, self._tap_bounds, strict=False):
             cells = first + np.arange(len(edges) - 1)
@@ -127,8 +129,9 @@ class Integrator:
             uses[coupling.process].append(use)
             moments.add(coupling.process)
         if not self._heun and max_step is None:
+            of_steps = counts.repeat(counts), rates.repeat(counts)
             for process in uses.keys() - moments:
-                uses[process] = _sharing_cells(process, uses[process], counts[segment], table)
+                uses[process] = _sharing_cells(process, uses[process], *of_steps)
         self.records = [
             _record(process, used, process in moments) for process, used in uses.items()
         ]
@@ -235,18 +238,18 @@ def _step_counts(
 
 
 def _sharing_cells(
-    process: Process, uses: list[_Use], counts: IntArray, table: FloatArray
+    process: Process, uses: list[_Use], counts: IntArray, rates: FloatArray
 ) -> list[_Use]:
     """Lets the steps of a pulse share one sample of weak amplitude noise, which is far quicker.
 
-    All cells hold the same number of steps, so that an even grid stays even. `counts` has, for each
-    step, the number of steps in its segment.
+    All cells hold the same number of steps, so that an even grid stays even. For each step,
+    `counts` has the number of steps in its segment, and `rates` the size of its drive in rad/s.
     """
     if any(use.target != _DRIVE for use in uses):
         return uses
     steps = np.concatenate([use.steps for use in uses])
     sharing = int(np.gcd.reduce(counts[steps]))
-    rate = np.linalg.norm(table[steps, 3:6], axis=1).max() * max(abs(use.gain) for use in uses)
+    rate = rates[steps].max() * max(abs(use.gain) for use in uses)
     longest = sharing * max(use.width.max() for use in uses)
     if sharing == 1 or not all(stepping.is_slight(s, rate, longest) for s in process.spectra):
         return uses
@@ -261,7 +264,9 @@ def _sharing_cells(
 
 
 def _record(process: Process, uses: list[_Use], moments: bool) -> Record:
-    edges = np.unique(np.concatenate([end for u in uses for end in (u.start, u.start + u.width)]))
+    edges = np.concatenate([end for use in uses for end in (use.start, use.start + use.width)])
+    # A stable sort merges runs that are sorted already.
+    edges.sort(kind="stable")
     keep = np.append(True, np.diff(edges) > _SAME_TIME * edges[-1])
     times = edges[keep] if keep[1:].any() else edges[[0, -1]]
     feeds = []

@@ -5,14 +5,14 @@ from functools import cache
 
 import numpy as np
 
-from qnm_plugins.channels.control import duration_of, ideal_unitary, pulse, turn
+from qnm_plugins.channels.control import duration_of
 from qnm_plugins.channels.paulis import PAULIS
 from qnm_plugins.circuits.program import Wait
 from qnm_plugins.device.engine import Engine
 from qnm_plugins.device.gates import Gate, canonical_name, coupling, rotation, unitary, z_rotation
+from qnm_plugins.device.matrices import matrix_of
 from qnm_plugins.device.one_qubit import one_qubit_steps
 from qnm_plugins.device.steps import Idle, Pulse
-from qnm_plugins.device.two_qubit import coupling_unitary
 from qnm_plugins.experiments.rb.cliffords import group
 from qnm_plugins.support.checks import ComplexArray, invalid
 from qnm_plugins.support.errors import InputError
@@ -89,15 +89,6 @@ def native_gate(engine: Engine, pair: tuple[int, ...]) -> str:
     if not durations:
         raise refusals[0]
     return min(durations, key=durations.__getitem__)
-
-
-def matrix_of(gate: Gate) -> ComplexArray:
-    if gate.kind == "unitary":
-        return gate.matrix
-    if gate.num_qubits == 2:
-        return coupling_unitary(gate.kind, gate.angle)
-    segment = turn(gate.angle) if gate.kind == "z" else pulse(gate.angle, gate.phase, 1.0)
-    return ideal_unitary((segment,), 1)
 
 
 @cache

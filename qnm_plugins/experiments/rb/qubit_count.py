@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnm_plugins.experiments.columns import is_percent
+from qnm_plugins.experiments.rb import headings
 from qnm_plugins.support.errors import InputError
 from qnm_plugins.tables.roles import Matcher, Role
 from qnm_plugins.tables.table import Column, Table, simplified
@@ -36,6 +37,8 @@ _TITLE = re.compile(
     re.IGNORECASE,
 )
 _PAIR_NOTE = re.compile(r"(?i)^\W*(?:qubit[ _]?)?pair\W+q?\d+\W+q?\d+")
+# Such a note may name one pair, or list two qubits that were each benchmarked alone.
+_TWO_QUBITS_NOTE = re.compile(r"(?i)^\W*(?:physical[ _])?qubits?\W+q?\d+[\s,;&+–-]+q?\d+\W*$")
 # Single-qubit RB on both qubits of a pair at once has the same labels and outcomes.
 _SIMULTANEOUS = re.compile(r"(?i)simultaneous")
 
@@ -52,6 +55,13 @@ def count_qubits(table: Table, qubit: Column | None) -> int:
     signs = (*_in_labels(table, qubit), *_in_headings(table), *_in_notes(table))
     reasons = {sign.qubits: sign.reason for sign in reversed(signs)}
     most = max(reasons, default=1)
+    if not reasons and not any(map(headings.qubit_of, table.columns)):
+        for note in table.notes[:2000]:
+            if _TWO_QUBITS_NOTE.match(note.text[:300]):
+                raise table.error(
+                    f"it says {note.text[:60]!r}, which may be one pair or two single qubits. Say "
+                    "which with num_qubits=2 or 1 (--hardware-num-qubits)."
+                )
     if most > 2:
         raise table.error(f"{reasons[most]}. {_AT_MOST_TWO}")
     if most == 2 and 1 in reasons:

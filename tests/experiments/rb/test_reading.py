@@ -59,6 +59,7 @@ def read(tmp_path):
         ("2 .99 .98|200 .8 .75", {}, None),
         ("# survival vs length|2 .99 .98|200 .8 .75", {}, None),
         ("# Single-qubit RB, before the 2Q RB|m,p|2,.99|2,.98|200,.8|200,.75", {}, None),
+        ("# qubits: 0, 1|m,p|2,.99|2,.98|200,.8|200,.75", {"num_qubits": 1}, None),
         ("# RB on a two-qubit chip|m,p|2,.99|2,.98|200,.8|200,.75", {}, None),
         ("m,errors,p1|2,1,.01|2,2,.02|200,20,.2|200,25,.25|,,0|,,0", {}, None),
         ("m,failure|2,.01|2,.02|200,.2|200,.25|0,0|0,0|0,0", {}, None),
@@ -150,6 +151,7 @@ def test_pooling_that_may_mislead_is_pointed_out(read, text, message):
         ('qubit,length,p|"(0, 1, 2)",2,.99|"(0, 1, 2)",200,.8', "one or two qubits"),
         ("qubit,length,p|q0,2,.99|q0-q1,200,.8", "num_qubits="),
         ("length,p,num_qubits|2,.99,1|200,.8,2", "num_qubits="),
+        ("# qubits: (0, 1)|length,p|2,.99|200,.8", "one pair or two single"),
         ("# Simultaneous RB|length,P00|2,.99|200,.8", "num_qubits="),
         ("# Single-qubit RB|length,P00|2,.99|200,.8", "num_qubits="),
         ("# Two-qubit RB|length,q0,q1|2,.99,.98|200,.8,.7", "whole pair"),
@@ -205,6 +207,7 @@ def test_rb_of_a_pair_is_not_taken_for_that_of_one_qubit(read, title, heading, l
         ("m,failure|2,.01|2,.02|200,.2|200,.25", {"num_qubits": 2}, {}),
         ("pair,m,p|A,2,.99|B,2,.98|A,200,.8|B,200,.75", {}, {"qubits": [*"ABAB"]}),
         ("control,target,m,p|a,b,2,.99|a,b,2,.98|a,b,200,.8|a,b,200,.75", {}, {"qubits": "a-b"}),
+        ("m,q0q1|2,.99|2,.98|200,.8|200,.75", {}, {"qubits": "q0-q1"}),
         ("m,q0-q1,q2-q3|2,.99,.98|200,.8,.75", {}, {"qubits": ["q0-q1", "q2-q3"] * 2}),
     ],
 )

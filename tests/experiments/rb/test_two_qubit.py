@@ -6,6 +6,7 @@ import pytest
 import stim
 from qiskit import transpile
 from qiskit.quantum_info import Operator
+from qiskit_aer.library import SaveProbabilities
 from qiskit_experiments.library import StandardRB
 
 import qnm_plugins as qnm
@@ -25,8 +26,9 @@ BACKGROUND = QUIET.replace(
 )
 SLOW = BACKGROUND.replace(
     dephasing=qnm.OrnsteinUhlenbeck(rms=200, tau_c=1e-3),
-    coupling_amplitude=qnm.QuasiStatic(0.02),
 )
+RYDBERG = qnm.Rydberg(5e6, dephasing=qnm.White(3e3), lifetime=1e-4)
+IONS = qnm.MolmerSorensen(1e6, 0.1, heating_rate=100)
 
 
 def exact(device, lengths, sequences, memory="gate", shots=1, **options):
@@ -41,7 +43,7 @@ def circuits(length, count, **options):
 
 def in_aer(device, memory, sequence, shots=1):
     circuit = sequence.to_qiskit().remove_final_measurements(inplace=False)
-    circuit.save_probabilities(PAIR)
+    circuit.append(SaveProbabilities(2), PAIR)
     options = {"seed": 2} if memory == "shot" else {"method": "density_matrix"}
     simulator = qnm.aer.simulator(device, memory, **options)
     return simulator.run(circuit, shots=shots).result().data()["probabilities"][0]
@@ -99,12 +101,14 @@ def test_depolarizing_entanglers_decay_by_the_closed_form():
 @pytest.mark.parametrize(
     ("settings", "own_gate", "memory", "options"),
     [
-        ({}, "cz", "gate", {"interleaved": qnm.Idle(2e-5)}),
+        ({"coupling_amplitude": qnm.White(1e-8)}, "cz", "gate", {"interleaved": qnm.Idle(2e-5)}),
         ({}, "cz", "run", {"interleaved": "cx"}),
         ({"entangler": "xx"}, "sqrt_xx", "gate", {"pulses": "device"}),
         ({"entangler": "xy"}, "iswap", "gate", {"pulses": "device"}),
         ({"entangler": "ecr"}, "ecr", "run", {"pulses": "device"}),
         ({"entangler": "fsim"}, "cz", "gate", {"pulses": "device"}),
+        ({"entangler": RYDBERG, "two_qubit_time": None}, "cz", "gate", {"pulses": "device"}),
+        ({"entangler": IONS}, "sqrt_xx", "gate", {"pulses": "device"}),
         ({"gate_times": {"cx": 9e-5}, "two_qubit_time": None}, "cx", "gate", {}),
     ],
     ids=str,
@@ -135,6 +139,13 @@ def test_trajectories_agree_with_channels_where_nothing_is_remembered():
     # A trajectory's failure scatters by at most √2 times its mean: 2.6 % over these shots.
     assert shot == pytest.approx(gate, rel=0.08)
     assert shot.mean() == pytest.approx(gate.mean(), rel=0.03)
+
+
+def test_trajectories_play_a_gate_that_leaves_the_qubits_space():
+    device = qnm.Device(rabi_hz=1e6, entangler=RYDBERG)
+    shot, gate = (1 - exact(device, [4], 2, m, 3000).survival for m in ("shot", "gate"))
+    assert gate.min() > 0.005
+    assert shot == pytest.approx(gate, rel=0.08)
 
 
 def test_trajectories_remember_slow_noise_as_aers_do():

@@ -39,17 +39,17 @@ def _devices() -> dict[str, qnm.Device]:
 
 
 def rows() -> Iterator[Row]:
-    for memory in ("gate", "run"):
-        yield _adding_noise(memory)
-    for (kind, device), most in zip(_devices().items(), (5, 20, 20), strict=True):
-        yield _shots(kind, device, most)
+    for memory, most in (("gate", 1), ("run", 1), ("circuit", 5)):
+        yield _adding_noise(memory, most)
+    for kind, device in _devices().items():
+        yield _shots(kind, device, 3)
     yield _exact()
 
 
-def _adding_noise(memory: str) -> Row:
+def _adding_noise(memory: str, most: float) -> Row:
     code, device = _code(25, 25), demo_device()
     noisy = qnm.stim.add_noise(code, device, memory)
-    if noisy.without_noise() != code:
+    if noisy.without_noise().flattened() != code.flattened() or "REPEAT" not in str(noisy):
         raise AssertionError("add_noise has changed the ideal circuit.")
     return Row(
         f'Stim add_noise, memory="{memory}", distance 25, 25 rounds',
@@ -57,7 +57,7 @@ def _adding_noise(memory: str) -> Row:
         # A new device has no channels cached.
         best_time(lambda: qnm.stim.add_noise(code, device.replace(), memory), 5),
         best_time(lambda: _error_model(noisy), 5),
-        1.0,
+        1 / most,
         "without its noise it is the ideal circuit, still folded",
     )
 
@@ -69,7 +69,7 @@ def _batches(sampler: Any, shots: int) -> Iterator[tuple[Any, Any]]:
 
 def _shots(kind: str, device: qnm.Device, most: float) -> Row:
     code = _code(11, 11)
-    averaged = qnm.stim.add_noise(code, device, "run")
+    averaged = qnm.stim.add_noise(code, device, "circuit")
     decoder = pymatching.Matching(_error_model(averaged))
     samplers = qnm.stim.detector_sampler(code, device, 1), averaged.compile_detector_sampler(seed=1)
 
@@ -81,7 +81,8 @@ def _shots(kind: str, device: qnm.Device, most: float) -> Row:
         np.concatenate([np.unpackbits(events, axis=1).sum(axis=1) for events, _ in batches])
         for batches in (_batches(sampler, _SHOTS) for sampler in samplers)
     )
-    if abs(ours.mean() - stims.mean()) > 4 * np.sqrt((ours.var() + stims.var()) / _SHOTS):
+    allowed = 4 * np.sqrt((ours.var() + stims.var()) / _SHOTS)
+    if abs(ours.mean() - stims.mean()) > allowed:
         raise AssertionError(f"{ours.mean()} detection events a shot, but {stims.mean()} in Stim.")
     return Row(
         f'Stim memory="shot", {kind}: {_SHOTS:,} shots at distance 11, 11 rounds, decoded',
@@ -128,11 +129,8 @@ def _exact(shots: int = 4096) -> Row:
 def growth() -> Iterator[Growth]:
     device = demo_device()
 
-    def adding(distance: int, rounds: int) -> Callable[[], object]:
-        return partial(qnm.stim.add_noise, _code(distance, rounds), device, "run")
-
-    def preparing(distance: int, rounds: int) -> Callable[[], object]:
-        return partial(qnm.stim.detector_sampler, _code(distance, rounds), device)
+    def adding(distance: int, rounds: int, memory: str = "run") -> Callable[[], object]:
+        return partial(qnm.stim.add_noise, _code(distance, rounds), device, memory)
 
     def sampling(distance: int, rounds: int, shots: int = 8 * _BATCH) -> Callable[[], object]:
         sampler = qnm.stim.detector_sampler(_code(distance, rounds), device, 1)
@@ -141,10 +139,17 @@ def growth() -> Iterator[Growth]:
     def distance_for(qubits: int) -> int:
         return round((qubits / 2) ** 0.5)
 
+    def whole(rounds: int) -> Callable[[], object]:
+        return lambda: sampling(5, rounds, 10 * _BATCH)()
+
     shot = 'Stim memory="shot"'
     yield measure_growth("Stim add_noise, rounds", lambda n: adding(25, n), 25)
     yield measure_growth("Stim add_noise, qubits", lambda n: adding(distance_for(n), 25), 242)
+    circuit = 'Stim memory="circuit"'
+    yield measure_growth(f"{circuit}, rounds", lambda n: adding(11, n, "circuit"), 25)
+    yield measure_growth(
+        f"{circuit}, qubits", lambda n: adding(distance_for(n), 25, "circuit"), 242
+    )
     yield measure_growth(f"{shot}, shots", lambda n: sampling(5, 5, n), 10 * _BATCH)
     yield measure_growth(f"{shot}, qubits", lambda n: sampling(distance_for(n), 3), 50)
-    yield measure_growth(f"{shot}, rounds", lambda n: sampling(5, n), 2)
-    yield measure_growth(f"{shot}, preparing, rounds", lambda n: preparing(5, n), 2)
+    yield measure_growth(f"{shot}, 10,240 shots with their preparation, rounds", whole, 25)

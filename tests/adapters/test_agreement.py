@@ -34,7 +34,7 @@ CLIFFORDS = {
     "SQRT_Y": (qk.RYGate(QUARTER), cirq.Y**0.5),
     "SQRT_Y_DAG": (qk.RYGate(-QUARTER), cirq.Y**-0.5),
     "CX": (qk.CXGate(), cirq.CX),
-    "CY": (qk.CYGate(), cirq.CY),
+    "CY": (qk.CYGate(), cirq.Y.controlled()),
     "CZ": (qk.CZGate(), cirq.CZ),
     "SWAP": (qk.SwapGate(), cirq.SWAP),
     "ISWAP": (qk.iSwapGate(), cirq.ISWAP),

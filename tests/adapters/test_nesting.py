@@ -7,6 +7,7 @@ from qiskit.circuit import Gate
 
 import qnm_plugins as qnm
 from qnm_plugins.circuits.nesting import MAX_DEPTH
+from tests.adapters.cirq.helpers import IS_CIRQ_1_6
 
 DEVICE = qnm.Device(pulse_time=1e-7, one_qubit_error=1e-9)
 QUBIT = cirq.LineQubit(0)
@@ -31,7 +32,10 @@ def branches(depth):
 
 @pytest.mark.parametrize("memory", ["gate", "shot"])
 def test_the_deepest_nesting_runs(memory):
-    result = qnm.cirq.simulator(DEVICE, memory, seed=1).run(subcircuits(MAX_DEPTH))
+    # Cirq 1.6 overflows the stack by itself, before the limit.
+    result = qnm.cirq.simulator(DEVICE, memory, seed=1).run(
+        subcircuits(60 if IS_CIRQ_1_6 else MAX_DEPTH)
+    )
     assert result.records["m"].all()
     result = qnm.aer.simulator(DEVICE, memory, seed=1).run(branches(MAX_DEPTH), shots=1).result()
     assert result.get_counts() == {"1": 1}

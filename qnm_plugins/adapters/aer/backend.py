@@ -17,7 +17,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.jobs import AerJob
 
 from qnm_plugins.adapters.aer.gates import checked_dt
-from qnm_plugins.adapters.aer.reading import checked_circuit
+from qnm_plugins.adapters.aer.reading import checked_circuit, loop_counters
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.engines.statevector.averages import Expectations
 from qnm_plugins.support.checks import instance, invalid, read_only, real_array, whole
@@ -206,17 +206,20 @@ def _operators(observables: Any, circuit: QuantumCircuit) -> list[SparsePauliOp]
 
 def _points(circuit: QuantumCircuit, sweep: Any) -> list[dict[Any, float]]:
     instance("An entry of parameter_binds", sweep, Mapping, "a dict from parameters to lists")
-    missing = [parameter.name for parameter in circuit.parameters if parameter not in sweep]
+    # Qiskit 2.3 lists the counters of loops among the circuit's parameters.
+    counters = loop_counters(circuit) if circuit.parameters else set()
+    parameters = [p for p in circuit.parameters if p in sweep or p not in counters]
+    missing = [parameter.name for parameter in parameters if parameter not in sweep]
     if missing:
         raise InputError(
             f"The circuit has parameters with no value: {', '.join(missing)}. Bind them with "
             "assign_parameters, or give each a list of values in parameter_binds."
         )
-    columns = [real_array(p.name, sweep[p]).ravel().tolist() for p in circuit.parameters]
+    columns = [real_array(p.name, sweep[p]).ravel().tolist() for p in parameters]
     if len(lengths := set(map(len, columns))) > 1:
         raise invalid("The lengths of the lists in parameter_binds", "equal", sorted(lengths))
     rows = zip(*columns, strict=True) if columns else [()]
-    return [dict(zip(circuit.parameters, row, strict=True)) for row in rows]
+    return [dict(zip(parameters, row, strict=True)) for row in rows]
 
 
 def _assigned(circuit: QuantumCircuit, point: dict[Any, float]) -> QuantumCircuit:

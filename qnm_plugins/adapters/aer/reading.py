@@ -4,7 +4,7 @@ The `source` of each node is a ``CircuitInstruction`` that Aer runs as it is, on
 outermost circuit.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -62,13 +62,29 @@ def read(circuit: QuantumCircuit, dt: float | None) -> Reading:
 def checked_circuit(circuit: object) -> QuantumCircuit:
     """Deep control flow is refused here, before Qiskit or the reader recurses into it."""
     checked = instance("circuit", circuit, QuantumCircuit, "a Qiskit QuantumCircuit")
-    level, depth = [checked], 0
-    while level:
+    for depth, _ in enumerate(_levels(checked)):
         check_depth(depth)
-        items = (item for body in level if body.has_control_flow_op() for item in body.data)
-        level = [b for item in items if item.is_control_flow() for b in item.operation.blocks]
-        depth += 1
     return checked
+
+
+def loop_counters(circuit: QuantumCircuit) -> set[qk.Parameter]:
+    """The parameters that its ``for_loop`` instructions give values to."""
+    flows = (flow for level in _levels(circuit) for body in level for flow in _control_flow(body))
+    return {flow.params[1] for flow in flows if isinstance(flow, qk.ForLoopOp)}
+
+
+def _levels(circuit: QuantumCircuit) -> Iterator[list[QuantumCircuit]]:
+    """The circuit, then its blocks, then theirs, and so on."""
+    level = [circuit]
+    while level:
+        yield level
+        level = [block for body in level for flow in _control_flow(body) for block in flow.blocks]
+
+
+def _control_flow(body: QuantumCircuit) -> list[qk.ControlFlowOp]:
+    items = body.data if body.has_control_flow_op() else ()
+    operations = (item.operation for item in items if item.is_control_flow())
+    return [operation for operation in operations if isinstance(operation, qk.ControlFlowOp)]
 
 
 class _Reader:

@@ -70,7 +70,8 @@ class CirqFrontend:
 
     def _kraus(self, gate: cirq.Gate) -> ComplexArray | None:
         if id(gate) not in self._matrices:
-            operators = cirq.kraus(gate, None)
+            # Cirq 1.6 finds no Kraus operator for a gate that only knows how to apply itself.
+            operators = [cirq.unitary(gate)] if cirq.has_unitary(gate) else cirq.kraus(gate, None)
             stack = None if operators is None else np.array(operators, dtype=complex)
             self._matrices[id(gate)] = stack, gate
         return self._matrices[id(gate)][0]

@@ -136,7 +136,8 @@ def _pauli_sums(
     listed = observables if isinstance(observables, Sequence) else [observables]
     try:
         sums = [cirq.PauliSum.wrap(each) for each in listed]
-    except TypeError:
+    except (TypeError, RecursionError):
+        # Cirq 1.6 recurses without end on an operation that is no Pauli string.
         sums = []
     if not sums or any(complex(term.coefficient).imag for each in sums for term in each):
         must_be = "Pauli strings or sums with real coefficients, such as cirq.X(a) * cirq.X(b)"

@@ -182,7 +182,7 @@ def test_bad_arguments(call, message):
         (lambda b: b.run(swept(), parameter_binds=[{TIME: [1], ANGLE: [1, 2]}]), "equal"),
         (
             lambda b: b.run(swept(), parameter_binds=[{TIME: [-1], ANGLE: [1]}]),
-            "Give delay another",
+            "Give (delay another|the circuit other) value",
         ),
         (lambda b: b.estimate(swept(), "XX", params=POINTS), "on 1 qubit"),
         (lambda b: b.estimate(swept(), "iX", params=POINTS), "real"),

@@ -9,6 +9,7 @@ A, B, C = cirq.LineQubit.range(3)
 SLOW = qnm.OrnsteinUhlenbeck(rms=500, tau_c=1e-3)
 FAST = qnm.OrnsteinUhlenbeck(rms=2000, tau_c=30e-6)
 PI_TIME = 10e-6
+IS_CIRQ_1_6 = cirq.__version__.startswith("1.6.")
 
 
 def make_device(**settings):

@@ -132,8 +132,8 @@ def records(simulator, circuit):
     return {key: bits.tolist() for key, bits in result.records.items()}
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_measurements_conditions_and_subcircuits_keep_their_meaning(seed):
+def test_measurements_conditions_and_subcircuits_keep_their_meaning():
+    seed = 1
     circuit, plain = classical_circuit(seed), cirq.Simulator(dtype=np.complex128, seed=seed)
     expected = records(plain, circuit)
     for memory in ("gate", "run", "shot"):

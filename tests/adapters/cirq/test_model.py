@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import qnm_plugins as qnm
 from tests.adapters.cirq.helpers import (
     FAST,
+    IS_CIRQ_1_6,
     PI_TIME,
     SLOW,
     A,
@@ -200,7 +201,9 @@ def test_a_controlled_gate_gets_its_noise_and_a_skipped_one_idles(bit):
     expected = by_hand(cirq.H(A), (first, A), cirq.X(B) ** bit, *arms[bit])
     model = qnm.cirq.noise_model(device)
     assert_same(final_state(circuit, device), expected)
-    assert_same(cirq.final_density_matrix(circuit, noise=model, dtype=np.complex128), expected)
+    # In Cirq 1.6, final_density_matrix takes no classical control.
+    if not IS_CIRQ_1_6:
+        assert_same(cirq.final_density_matrix(circuit, noise=model, dtype=np.complex128), expected)
     renamed = cirq.with_measurement_key_mapping(circuit.with_noise(model), {"m": "other"})
     assert_same(final_state(renamed), expected)
     scoped = cirq.CircuitOperation(renamed.freeze(), parent_path=("inner",))

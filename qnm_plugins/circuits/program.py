@@ -7,7 +7,7 @@ placed by adding nodes of the kinds `Block`, `Error` and `Drawn`.
 import itertools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from qnm_plugins.channels.channel import Channel
 from qnm_plugins.channels.control import Control
@@ -62,13 +62,15 @@ class Look(NamedTuple):
 class Mark(NamedTuple):
     """Something that takes no time and gets no noise.
 
-    Without `flush` (an annotation, existing noise, a Pauli frame update) it only keeps its place in
+    Without `flush` (an annotation, Stim's noise, a Pauli frame update) it only keeps its place in
     the order. With it (a snapshot of the state) its qubits wait for each other, and all their noise
     so far is placed before it. In a Clifford circuit, `effect` is what it does all the same.
+    For a channel of the caller's, `channel` says what it commutes with: see `own_channels`.
     """
 
     flush: bool = False
     effect: Gate | Measure | Reset | Feedback | Results | Look | None = None
+    channel: Literal["depolarizing", "damping", "other"] | None = None
 
 
 class Operation(NamedTuple):

@@ -23,8 +23,15 @@ from qnm_plugins.adapters.aer.gates import (
     matrix_gate,
     standard_gate,
 )
-from qnm_plugins.adapters.aer.instructions import check_not_noisy, is_noise, narrowed, plain_form
+from qnm_plugins.adapters.aer.instructions import (
+    check_not_noisy,
+    is_noise,
+    kraus_of,
+    narrowed,
+    plain_form,
+)
 from qnm_plugins.circuits.nesting import check_depth
+from qnm_plugins.circuits.own_channels import channel_mark
 from qnm_plugins.circuits.program import (
     Barrier,
     Branch,
@@ -102,6 +109,8 @@ class _Reader:
         self.escapes = False
         # How many definitions are open.
         self.depth = 0
+        # By the error's identity. Each entry keeps its error alive.
+        self.channels: dict[int, tuple[Mark, qk.Instruction]] = {}
 
     @cached_property
     def active(self) -> tuple[int, ...]:
@@ -159,7 +168,7 @@ class _Reader:
             nodes.append(Operation(Mark(), (), item))
         elif isinstance(operation, qk.Instruction) and is_noise(operation):
             self.prepared.update(qubits)
-            nodes.append(Operation(Mark(), qubits, item))
+            nodes.append(Operation(self.channel(operation), qubits, item))
         elif name == "roerror":
             raise InputError(
                 "Aer runs no ReadoutError that stands in a circuit. Take it out, and give the "
@@ -182,6 +191,15 @@ class _Reader:
             nodes.append(Operation(matrix_gate(matrix), qubits, item.replace(operation=written)))
         else:
             self.open(item, nodes)
+
+    def channel(self, noise: qk.Instruction) -> Mark:
+        if noise.num_qubits > 2 or noise.name == "qerror_loc":
+            return channel_mark(None)
+        # Each use of an error is an instruction of its own, and converting one is slow.
+        key = id(getattr(noise, "_quantum_error", noise))
+        if key not in self.channels:
+            self.channels[key] = channel_mark(kraus_of(noise)), noise
+        return self.channels[key][0]
 
     def open(self, item: CircuitInstruction, nodes: list[Node]) -> None:
         definition = _definition(item)

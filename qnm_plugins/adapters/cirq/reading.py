@@ -11,6 +11,7 @@ from qnm_plugins.adapters.cirq.qubits import QubitIndices
 from qnm_plugins.adapters.cirq.readout import NoisyMeasurement
 from qnm_plugins.adapters.cirq.subcircuits import check_nesting, one_pass, unrolled
 from qnm_plugins.circuits.nesting import check_depth
+from qnm_plugins.circuits.own_channels import channel_mark
 from qnm_plugins.circuits.program import (
     Barrier,
     Branch,
@@ -58,6 +59,7 @@ class _Reader:
         self.indices = indices
         # By identity, since X**2.5 == X**0.5. Each entry keeps its gate alive.
         self.gates: dict[int, tuple[Gate | None, cirq.Gate]] = {}
+        self.channels: dict[int, tuple[Mark, cirq.Gate | None]] = {}
 
     def layers(
         self, moments: Iterable[cirq.Moment], qubits: tuple[int, ...] | None, depth: int
@@ -110,7 +112,7 @@ class _Reader:
     def action(self, operation: cirq.Operation) -> Gate | Wait | Measure | Reset | Mark | None:
         gate = operation.gate
         if _VIRTUAL in operation.tags:
-            return Mark(flush=not _is_noise(operation))
+            return self.channel(operation) if _is_noise(operation) else Mark(flush=True)
         if gate is None:
             return None
         if isinstance(gate, cirq.WaitGate):
@@ -125,8 +127,16 @@ class _Reader:
             self.gates[id(gate)] = neutral_gate(gate), gate
         played = self.gates[id(gate)][0]
         if played is None and _is_noise(operation):
-            return Mark(flush=cirq.is_measurement(gate))
+            return self.channel(operation)
         return played
+
+    def channel(self, operation: cirq.Operation) -> Mark:
+        gate = operation.gate
+        if len(operation.qubits) > 2 or cirq.is_measurement(gate):
+            return channel_mark(None)
+        if id(gate) not in self.channels:
+            self.channels[id(gate)] = channel_mark(cirq.kraus(gate)), gate
+        return self.channels[id(gate)][0]
 
     def subcircuit(
         self, operation: cirq.CircuitOperation, qubits: tuple[int, ...], virtual: bool, depth: int

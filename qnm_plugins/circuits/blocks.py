@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 from qnm_plugins.channels.channel import Channel
 from qnm_plugins.channels.control import OFF, Control, idle, turn
+from qnm_plugins.circuits.own_channels import commutes, warn_of_lost_memory
 from qnm_plugins.circuits.program import (
     Barrier,
     Block,
@@ -103,6 +104,8 @@ class _Placer:
         # Qubits whose last window in a loop is shortened afterwards, and so must not be cut.
         self.shortened = set(_shortened(timed.items))
         self.depth = 0
+        # Qubits whose last block was ended by a channel of the caller's.
+        self.interrupted: set[int] = set()
         self.patterns: dict[Hashable, Pattern] = {}
 
     def closed(self, items: Iterable[Timed], qubits: Iterable[int]) -> list[Node]:
@@ -119,8 +122,7 @@ class _Placer:
             elif type(item) is Play:
                 self.play(item, out)
             elif type(item) is Operation:
-                self.flush(self.ended_by(item), out)
-                out.append(item)
+                self.operation(item, out)
             elif type(item) is Barrier:
                 out.append(item)
             elif type(item) is Flip:
@@ -133,6 +135,14 @@ class _Placer:
                 bodies = [self.closed(body, qubits) for body in item.bodies]
                 out.append(item.node._replace(bodies=bodies))
         return out
+
+    def operation(self, operation: Operation, out: list[Node]) -> None:
+        action, ended, cut = operation.action, self.ended_by(operation), []
+        if type(action) is Mark and action.channel and not self.cut_at_marks:
+            cut = [qubit for qubit in ended if qubit in self.starts or qubit in self.interrupted]
+        self.flush(ended, out)
+        self.interrupted.update(cut)
+        out.append(operation)
 
     def wait(self, window: Window) -> None:
         run = self.runs[window.qubit]
@@ -169,6 +179,10 @@ class _Placer:
 
     def flush(self, qubits: Iterable[int], out: list[Node], undo: Control | None = None) -> None:
         for qubit in qubits:
+            if qubit in self.interrupted:
+                self.interrupted.remove(qubit)
+                if qubit in self.starts:
+                    warn_of_lost_memory(qubit, self.engine, self.joins_gates)
             if self.runs[qubit]:
                 self.emit((qubit,), self.starts.pop(qubit, 0), self.runs[qubit], out, undo)
                 self.runs[qubit] = []
@@ -191,7 +205,9 @@ class _Placer:
             return () if goes_on or is_virtual(item.control) else item.qubits
         if type(item) is Operation:
             action = item.action
-            is_passed = type(action) is Mark and not (action.flush or self.cut_at_marks)
+            is_passed = type(action) is Mark and not self.cut_at_marks
+            if type(action) is Mark and is_passed and action.flush:
+                is_passed = commutes(action, item.qubits, self.engine, self.joins_gates)
             if is_passed or type(action) is Wait:
                 return ()
             return [qubit for qubit in item.qubits if qubit in self.runs]

@@ -16,6 +16,8 @@ _NEGLECTED_SHARE = 0.05
 _SMALL_DEPARTURE = 0.03
 # Below this an error is rounding, and shares of it mean nothing.
 _NO_ERROR = 1e-24
+# A probability near one cannot show a smaller change.
+_SMALLEST_NEGLECTED = 1e-16
 
 
 class AccuracyMonitor:
@@ -62,7 +64,7 @@ class AccuracyMonitor:
         elif (
             result.suspect and "neglected" not in self._given and not self._is_exact(control, noise)
         ):
-            allowed = max(_NEGLECTED_SHARE * error, _NO_ERROR)
+            allowed = max(_NEGLECTED_SHARE * error, _SMALLEST_NEGLECTED)
             missed = neglected_error(control, noise, allowed)
             if abs(missed) > allowed:
                 self._warn(

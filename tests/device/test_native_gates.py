@@ -132,16 +132,17 @@ def detuned(control, hz):
 @pytest.mark.parametrize(("entangler", "name"), [("ecr", "CX"), ("fsim", "SWAP")])
 def test_every_framework_plays_it_in_every_memory(entangler, name, memory):
     """The gate acts on |10⟩ under a static detuning of the second qubit, which flips its result."""
-    rms, shots = 1.6e5, 20_000
+    rms, shots = 1.6e5, 25_000
     device = CHIP.replace(entangler=entangler, qubits={1: {"dephasing": qnm.QuasiStatic(rms)}})
     gate, (a, b) = getattr(cirq, name), cirq.LineQubit.range(2)
     control = engine_of(device).compile(gates.unitary(cirq.unitary(gate)), (0, 1))
     chances = averaged(lambda x: np.abs(detuned(control, rms * x)) ** 2)
     right = np.abs(cirq.unitary(gate)).argmax(axis=0)
     flips = [chances[np.arange(4) % 2 != right[k] % 2, k].sum() for k in range(4)]
-    # Stim holds the twirled error, which flips every input as often as this one does on average.
-    expected = [flips[2], flips[2], np.mean(flips)]
-    assert min(expected) > 0.01
+    # A twirled channel flips every input as often as the error does on average.
+    expected = [flips[2], flips[2], flips[2] if memory == "shot" else np.mean(flips)]
+    allowed = 4 * (flips[2] / shots) ** 0.5
+    assert min(expected) > 3 * allowed
 
     in_aer = QuantumCircuit(2, 1)
     in_aer.x(0), getattr(in_aer, name.lower())(0, 1), in_aer.measure(1, 0)
@@ -153,7 +154,12 @@ def test_every_framework_plays_it_in_every_memory(entangler, name, memory):
     in_stim = stim.Circuit(f"X 0\nTICK\n{name} 0 1\nTICK\nM 1\nDETECTOR rec[-1]")
     if memory == "shot":
         sampler = qnm.stim.detector_sampler(in_stim, device, seed=1)
+        exact = qnm.stim.detector_sampler(in_stim, device, seed=1, exact=True)
+        assert exact.sample(shots).mean() == pytest.approx(flips[2], abs=allowed)
     else:
         sampler = qnm.stim.add_noise(in_stim, device, memory).compile_detector_sampler(seed=1)
+    if memory == "run":
+        coherent = qnm.stim.add_noise(in_stim, device, "circuit").compile_detector_sampler(seed=1)
+        assert coherent.sample(shots).mean() == pytest.approx(flips[2], abs=allowed)
     found = [counts["0"] / shots, 1 - bits["m"].mean(), sampler.sample(shots).mean()]
-    assert found == pytest.approx(expected, abs=4 * (flips[2] / shots) ** 0.5)
+    assert found == pytest.approx(expected, abs=allowed)

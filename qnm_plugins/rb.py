@@ -4,8 +4,9 @@ from qnm_plugins.experiments.rb.channels import predict
 from qnm_plugins.experiments.rb.comparison import Comparison, compare
 from qnm_plugins.experiments.rb.data import Data
 from qnm_plugins.experiments.rb.export import RandomSequence, random_sequences
-from qnm_plugins.experiments.rb.fitting import Fit, fit
+from qnm_plugins.experiments.rb.fitting import fit
 from qnm_plugins.experiments.rb.reading import read
+from qnm_plugins.experiments.rb.results import Fit
 from qnm_plugins.experiments.rb.simulation import simulate
 from qnm_plugins.experiments.rb.table import write
 from qnm_plugins.plots.rb import plot

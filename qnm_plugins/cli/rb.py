@@ -18,7 +18,7 @@ from qnm_plugins.support.files import check_folder
 if TYPE_CHECKING:
     from qnm_plugins.experiments.rb.comparison import Comparison
     from qnm_plugins.experiments.rb.data import Data
-    from qnm_plugins.experiments.rb.fitting import Fit
+    from qnm_plugins.experiments.rb.results import Fit
     from qnm_plugins.experiments.rb.sweep import SweepPoint
 
 JSON_VERSION = 1

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qnm_plugins.experiments.rb.comparison import Comparison
-from qnm_plugins.experiments.rb.fitting import Fit, estimate_of
+from qnm_plugins.experiments.rb.results import Fit, estimate_of
 from qnm_plugins.experiments.rb.sweep import SweepPoint
 from qnm_plugins.plots.figure import COLORS, GREY, new_figure, save_figure
 from qnm_plugins.support.checks import invalid

@@ -10,7 +10,8 @@ import numpy as np
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.experiments.rb.channels import has_error
 from qnm_plugins.experiments.rb.data import Data
-from qnm_plugins.experiments.rb.fitting import Fit, Interval, difference_interval, estimate_of, fit
+from qnm_plugins.experiments.rb.fitting import fit
+from qnm_plugins.experiments.rb.results import Fit, Interval, difference_interval, estimate_of
 from qnm_plugins.experiments.rb.simulation import simulate
 from qnm_plugins.experiments.rb.spelling import chosen_qubits, gate_set
 from qnm_plugins.support import checks

@@ -8,7 +8,8 @@ from qnm_plugins.device.device import Device
 from qnm_plugins.device.gates import TWO_QUBIT_NAMES
 from qnm_plugins.experiments.rb.channels import RESOLUTION, predict
 from qnm_plugins.experiments.rb.comparison import changed
-from qnm_plugins.experiments.rb.fitting import Fit, NoDecayError, fit
+from qnm_plugins.experiments.rb.fitting import NoDecayError, fit
+from qnm_plugins.experiments.rb.results import Fit
 from qnm_plugins.experiments.rb.simulation import simulate
 from qnm_plugins.experiments.rb.spelling import Pulses
 

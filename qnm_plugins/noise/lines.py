@@ -151,7 +151,7 @@ def _slow_waves(grid: Grid) -> _SlowWaves:
 
 @lru_cache(maxsize=32)
 def _even_waves(width: float, cells: int, orders: int) -> _SlowWaves:
-    return _SlowWaves(Grid(width * np.arange(cells + 1), orders))
+    return _SlowWaves(Grid(np.linspace(0, width * cells, cells + 1), orders))
 
 
 def _slow_shares(f: FloatArray, top: float) -> FloatArray:

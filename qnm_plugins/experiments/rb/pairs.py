@@ -41,7 +41,9 @@ def counted_shots(table: Table) -> FloatArray | None:
     counts = [c.numbers() for c in columns if c is not None and not headings.is_fraction(c)]
     if len(counts) < 4 or np.any(np.mod(counts, 1) > 0):
         return None
-    return np.sum(counts, axis=0)
+    shots = np.sum(counts, axis=0)
+    by_bits["00"].refuse(shots < 1, "above zero where the other counts are zero")
+    return shots
 
 
 def check_outcomes(

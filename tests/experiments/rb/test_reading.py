@@ -152,6 +152,7 @@ def test_pooling_that_may_mislead_is_pointed_out(read, text, message):
         ("qubit,length,p|q0,2,.99|q0-q1,200,.8", "num_qubits="),
         ("length,p,num_qubits|2,.99,1|200,.8,2", "num_qubits="),
         ("# qubits: (0, 1)|length,p|2,.99|200,.8", "one pair or two single"),
+        ("m,n00,n01,n10,n11|2,99,1,0,0|200,0,0,0,0", "line 3.*above zero"),
         ("# Simultaneous RB|length,P00|2,.99|200,.8", "num_qubits="),
         ("# Single-qubit RB|length,P00|2,.99|200,.8", "num_qubits="),
         ("# Two-qubit RB|length,q0,q1|2,.99,.98|200,.8,.7", "whole pair"),

@@ -26,6 +26,14 @@ class Channel:
     Args:
         ptm: A trace-preserving Pauli transfer matrix, 4×4 or 16×16, in the order I, X, Y, Z. It
             need not be completely positive, as an estimate from data may not be.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> flip = qnm.Channel.from_pauli_probabilities([0.03, 0, 0])
+        >>> flip
+        <Channel on 1 qubit, average gate error 0.02>
+        >>> flip.then(flip).pauli_probabilities.round(4).tolist()
+        [0.0582, 0.0, 0.0]
     """
 
     _deviation: FloatArray
@@ -43,7 +51,14 @@ class Channel:
 
     @classmethod
     def from_kraus(cls, operators: Iterable[ArrayLike]) -> "Channel":
-        """From Kraus operators, each 2×2 or 4×4."""
+        """Builds a channel from its Kraus operators.
+
+        Args:
+            operators: Matrices K, all 2×2 or all 4×4, for which Σ K†·K is the identity.
+
+        Returns:
+            The channel ρ → Σ K·ρ·K†.
+        """
         try:
             stack = np.array(list(operators), dtype=complex)
         except (TypeError, ValueError):
@@ -54,7 +69,15 @@ class Channel:
 
     @classmethod
     def from_pauli_probabilities(cls, probabilities: ArrayLike) -> "Channel":
-        """From the 3 or 15 probabilities of the Paulis other than the identity, in Stim's order."""
+        """Builds a Pauli channel.
+
+        Args:
+            probabilities: Those of X, Y and Z, or on two qubits those of IX, IY, IZ, XI and so on
+                up to ZZ, which is Stim's order.
+
+        Returns:
+            The channel that applies each Pauli with its probability, and otherwise nothing.
+        """
         p = checks.real_array("probabilities", probabilities)
         if p.shape not in ((3,), (15,)) or p.min() < 0 or p.sum() > 1 + 1e-12:
             must_be = "3 or 15 numbers, none negative, that add up to at most 1"
@@ -64,6 +87,7 @@ class Channel:
 
     @property
     def num_qubits(self) -> int:
+        """The number of qubits that it acts on: 1 or 2."""
         return 1 if len(self._deviation) == 4 else 2
 
     @property
@@ -139,11 +163,22 @@ class Channel:
         return bool((size - np.diag(size.diagonal())).max() <= _ROUNDING * size.max())
 
     def twirled(self) -> "Channel":
-        """The Pauli channel with the same diagonal, and so the same average gate error."""
+        """Averages the channel over all Pauli frames, which drops its coherent part.
+
+        Returns:
+            The Pauli channel with the same diagonal, and so the same average gate error.
+        """
         return from_deviation(np.diag(self._deviation.diagonal()), self._leakage)
 
     def then(self, later: "Channel") -> "Channel":
-        """This channel followed by `later`."""
+        """Composes two channels.
+
+        Args:
+            later: The channel that acts second, on as many qubits.
+
+        Returns:
+            This channel followed by `later`.
+        """
         if not isinstance(later, Channel) or later.num_qubits != self.num_qubits:
             raise invalid("later", f"a channel on {self.num_qubits} qubit(s)", later)
         a, b = self._deviation, later._deviation

@@ -18,7 +18,15 @@ _SERIES = [1 / math.factorial(k + 2) for k in range(7, -1, -1)]
 
 
 class FilterIntegrals(NamedTuple):
-    """Γ₁, Γ₂, Δ₁ and Δ₂ of the dephasing, and ΔΓ₁ of the amplitude noise; all dimensionless."""
+    """The five dimensionless integrals of the noise that describe one square pulse.
+
+    Attributes:
+        gamma1: Γ₁. The component along the drive's axis decays as exp(−Γ₁).
+        gamma2: Γ₂, by which the two other axes decay unequally.
+        delta1: Δ₁. The dephasing causes an over-rotation by Δ₁/2 radians.
+        delta2: Δ₂, which is like Γ₂ for axes turned by 45°.
+        gamma1_amplitude: ΔΓ₁, the decay of those two axes that amplitude noise causes.
+    """
 
     gamma1: float
     gamma2: float

@@ -37,29 +37,36 @@ from qnm_plugins.support.errors import InputError, suggestion
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Device:
-    """What a machine's noise is and how it plays gates. Times are in seconds.
+    """What a machine's noise is and how it plays gates.
+
+    Every setting is optional. A device is immutable, and has no size or connectivity: any qubit
+    and any pair may be used.
 
     Attributes:
         dephasing: Detuning noise in Hz²/Hz, independent on each qubit.
         amplitude: Relative drive noise in 1/Hz, independent on each qubit.
         cross_spectrum: The correlation between those two.
-        shared_dephasing: One process of detuning noise that all qubits see.
-        shared_amplitude: One process of drive noise that all qubits see.
-        coupling_amplitude: Relative noise of the entangler's coupling, independent for each pair.
-        model: "nm", "nc", "pauli", "depolarizing" or "depolarizing-gamma1".
-        rabi_hz: The (peak) Rabi frequency, if a pulse's duration follows its angle.
-        pulse_time: The duration of every pulse, if its amplitude follows its angle.
-        gate_times: Durations of whole gates by name, in place of those that follow from the rest.
+        shared_dephasing: One process of detuning noise that all qubits see, in Hz²/Hz.
+        shared_amplitude: One process of relative drive noise that all qubits see, in 1/Hz.
+        coupling_amplitude: Relative noise of the entangler's coupling in 1/Hz, independent for
+            each pair.
+        model: The form of the channels: "nm", "nc", "pauli", "depolarizing" or
+            "depolarizing-gamma1".
+        rabi_hz: The peak Rabi frequency in Hz, if a pulse's duration follows its angle.
+        pulse_time: The seconds that every pulse lasts, if its amplitude follows its angle.
+        gate_times: The seconds that whole gates last, by name, in place of what follows from the
+            other settings.
         single_qubit_gates: "pulse" plays a general gate as one pulse, "sx" as two √X pulses.
         composite: "bb1", "corpse" or "sk1", to play every rotation that way.
         pulse_shape: The envelope of every pulse; square by default.
         entangler: "zz", "xx", "xy", "ecr" (echoed cross-resonance), "fsim", or a `Rydberg` or
             `MolmerSorensen` gate.
-        two_qubit_time: The duration of the entangler, at any angle. A `Rydberg` has its own.
-        measure_time: The duration of a measurement.
-        reset_time: The duration of a reset.
-        dt: The length of Qiskit's unit "dt", in which scheduled circuits give their delays.
-        t1: The lifetime of |1⟩.
+        two_qubit_time: The seconds that the entangler lasts, at any angle. A `Rydberg` gate has
+            its own duration.
+        measure_time: The duration of a measurement, in seconds.
+        reset_time: The duration of a reset, in seconds.
+        dt: The seconds in Qiskit's unit "dt", in which scheduled circuits give their delays.
+        t1: The lifetime of |1⟩, in seconds.
         readout_error: The probability of a wrong result, or the pair (P(1|0), P(0|1)).
         reset_error: The probability that a reset leaves |1⟩.
         one_qubit_error: Extra depolarizing average gate error of each gate that has a pulse.
@@ -67,6 +74,12 @@ class Device:
         qubits: Other settings for single qubits, such as ``{3: {"rabi_hz": 4e4}}``.
         pairs: The same for pairs, such as ``{(0, 1): {"two_qubit_time": 3e-4}}``. An entry holds
             for both orders, unless the other has its own.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> device = qnm.Device(dephasing=qnm.White(1), rabi_hz=50e3, qubits={3: {"t1": 0.01}})
+        >>> [f"{device.idle_channel(1e-4, qubit=q).average_gate_error:.1e}" for q in (0, 3)]
+        ['3.3e-04', '3.6e-03']
     """
 
     dephasing: Spectrum | None = None
@@ -161,12 +174,45 @@ class Device:
         model: str | None = None,
         qubit: int = 0,
     ) -> Channel:
-        """The error after a rotation by `angle` about cos(phase)·X + sin(phase)·Y."""
+        """The error of one rotation about an axis in the XY plane, as the device plays it.
+
+        Args:
+            angle: The angle of the rotation, in radians.
+            phase: Its axis in radians: 0 is X, and π/2 is Y.
+            duration: In seconds, in place of the device's.
+            model: The form of the channel, in place of the device's `model`.
+            qubit: The qubit whose settings apply.
+
+        Returns:
+            The one-qubit error that follows the ideal rotation, with T1 and `one_qubit_error`.
+
+        Examples:
+            >>> import math
+            >>> import qnm_plugins as qnm
+            >>> device = qnm.Device(dephasing=qnm.OrnsteinUhlenbeck(500, 30e-6), rabi_hz=50e3)
+            >>> print(f"{device.pulse_channel(math.pi).average_gate_error:.2e}")
+            6.63e-05
+        """
         steps = [Pulse(angle, phase, duration=duration)]
         return self.sequence_channel(steps, model=model, qubit=qubit)
 
     def idle_channel(self, duration: float, *, model: str | None = None, qubit: int = 0) -> Channel:
-        """The error of a wait."""
+        """The error of a wait.
+
+        Args:
+            duration: The length of the wait, in seconds.
+            model: The form of the channel, in place of the device's `model`.
+            qubit: The qubit whose settings apply.
+
+        Returns:
+            The one-qubit error from dephasing and T1. Its ``ptm[1, 1]`` is the Ramsey coherence.
+
+        Examples:
+            >>> import qnm_plugins as qnm
+            >>> device = qnm.Device(dephasing=qnm.QuasiStatic(rms=100))
+            >>> print(f"{device.idle_channel(1e-3).ptm[1, 1]:.3f}")  # exp(−(2π·100 Hz·1 ms)²/2)
+            0.821
+        """
         return self.sequence_channel([Idle(duration)], model=model, qubit=qubit)
 
     def entangler_channel(
@@ -177,7 +223,23 @@ class Device:
         model: str | None = None,
         pair: tuple[int, int] = (0, 1),
     ) -> Channel:
-        """The error after the device's entangler, as `Entangle` describes it."""
+        """The error of the device's native two-qubit gate, which `Entangle` describes.
+
+        Args:
+            angle: The entangler's angle in radians. With "zz", π/2 is a CZ up to virtual Zs.
+            duration: In seconds, in place of the device's.
+            model: The form of the channel, in place of the device's `model`.
+            pair: The two qubits. The first is the left factor of the channel.
+
+        Returns:
+            The two-qubit error that follows the ideal gate, with T1 and `two_qubit_error`.
+
+        Examples:
+            >>> import qnm_plugins as qnm
+            >>> device = qnm.Device(dephasing=qnm.White(1), two_qubit_time=100e-6)
+            >>> print(f"{device.entangler_channel().average_gate_error:.1e}")
+            7.9e-04
+        """
         return self.sequence_channel([Entangle(angle, duration=duration)], model=model, pair=pair)
 
     def sequence_channel(
@@ -188,10 +250,25 @@ class Device:
         qubit: int | None = None,
         pair: tuple[int, int] | None = None,
     ) -> Channel:
-        """The error after all the steps, with the noise remembered throughout.
+        """The error of a sequence of steps, with the noise remembered throughout.
 
-        It is on `qubit` (by default 0), or on `pair` (by default (0, 1)) if that is given or a
-        step is an `Entangle` or a `Simultaneous`.
+        Args:
+            steps: A list of `Pulse`, `Idle`, `VirtualZ`, `Entangle` and `Simultaneous` steps.
+            model: The form of the channel, in place of the device's `model`.
+            qubit: The qubit that plays steps for one qubit; 0 by default.
+            pair: The two qubits that play the steps. It is (0, 1) by default if a step is an
+                `Entangle` or a `Simultaneous`.
+
+        Returns:
+            The error that follows the whole ideal sequence, on one qubit or two.
+
+        Examples:
+            >>> import math
+            >>> import qnm_plugins as qnm
+            >>> device = qnm.Device(dephasing=qnm.OrnsteinUhlenbeck(500, 1e-3), rabi_hz=50e3)
+            >>> echo = [qnm.Idle(50e-6), qnm.Pulse(math.pi), qnm.Idle(50e-6)]
+            >>> print(f"{device.sequence_channel(echo).average_gate_error:.2e}")
+            4.17e-04
         """
         steps, qubits = placed(steps, qubit, pair)
         engine = engine_of(self)
@@ -207,10 +284,19 @@ class Device:
         qubit: int | None = None,
         pair: tuple[int, int] | None = None,
     ) -> FloatArray:
-        """F at frequencies in Hz, such that ∫ S·F df is the first-order average gate error.
+        """The weight with which noise at each frequency counts towards a sequence's error.
 
-        `noise` is the name of the setting that S stands for, such as "shared_amplitude", or
-        "entangler.dephasing" for a setting of a modelled gate.
+        Args:
+            steps: A list of `Pulse`, `Idle`, `VirtualZ`, `Entangle` and `Simultaneous` steps.
+            frequencies: Where to evaluate it, in Hz.
+            noise: The name of the setting whose spectrum S is weighed, such as
+                "shared_amplitude", or "entangler.dephasing" for a setting of a modelled gate.
+            qubit: The qubit that plays steps for one qubit; 0 by default.
+            pair: The two qubits that play the steps. It is (0, 1) by default if a step is an
+                `Entangle` or a `Simultaneous`.
+
+        Returns:
+            F at each frequency, such that ∫ S·F df is the average gate error to first order.
         """
         steps, qubits = placed(steps, qubit, pair)
         return bands.filter_function(
@@ -222,7 +308,16 @@ class Device:
     def filter_integrals(
         self, angle: float, *, duration: float | None = None, qubit: int = 0
     ) -> FilterIntegrals:
-        """Γ₁, Γ₂, Δ₁, Δ₂ and ΔΓ₁ of one square pulse; of an idle for the angle 0."""
+        """The five integrals of the noise that describe the error of one square pulse.
+
+        Args:
+            angle: The pulse's angle in radians. With 0 and a `duration`, the pulse is an idle.
+            duration: In seconds, in place of the device's.
+            qubit: The qubit whose settings apply.
+
+        Returns:
+            Γ₁, Γ₂, Δ₁, Δ₂ and ΔΓ₁, for the qubit's own and the shared noise together.
+        """
         qubit = checks.whole("qubit", qubit)
         control, _ = engine_of(self).play([Pulse(angle, duration=duration)], (qubit,))
         if len(control) > 1 and any(map(is_driven, control)):
@@ -238,19 +333,43 @@ class Device:
     def canonical_rates(
         self, times: ArrayLike, *, rabi_hz: float | None = None, qubit: int = 0
     ) -> FloatArray:
-        """γ₊, γ₋ and the amplitude noise's rate under a constant drive, in 1/s: one row each."""
+        """The time-dependent decay rates of the error's master equation under a constant drive.
+
+        Args:
+            times: Times since the drive began, in seconds.
+            rabi_hz: The drive's Rabi frequency in Hz; by default the qubit's own.
+            qubit: The qubit whose settings apply.
+
+        Returns:
+            Three rows in 1/s, with a column for each time: γ₊, γ₋ and the amplitude noise's rate.
+        """
         return self._under_drive(markov.canonical_rates, times, rabi_hz, qubit)
 
     def non_markovianity(
         self, times: ArrayLike, *, rabi_hz: float | None = None, qubit: int = 0
     ) -> FloatArray:
-        """N_CP at each time: the integral of the negative parts of the `canonical_rates`."""
+        """How far the error under a constant drive is from a memoryless process.
+
+        Args:
+            times: Times since the drive began, in seconds.
+            rabi_hz: The drive's Rabi frequency in Hz; by default the qubit's own.
+            qubit: The qubit whose settings apply.
+
+        Returns:
+            N_CP at each time: the integral of the negative parts of the `canonical_rates`. It is
+            zero for white noise.
+        """
         return self._under_drive(markov.non_markovianity, times, rabi_hz, qubit)
 
     def replace(self, **settings: Any) -> "Device":
-        """A device with these settings changed; those in `qubits` and `pairs` still override them.
+        """A copy of the device with some settings changed.
 
-        Giving one of `rabi_hz` and `pulse_time` drops the other.
+        Args:
+            **settings: Any of those of `Device`, in the same units. Giving one of `rabi_hz` and
+                `pulse_time` drops the other.
+
+        Returns:
+            The new device. Its entries in `qubits` and `pairs` still override these settings.
         """
         current = _settings(self)
         for name in settings.keys() - current.keys():
@@ -258,10 +377,14 @@ class Device:
         return Device(**overridden(current, settings))
 
     def scaled(self, factor: float) -> "Device":
-        """A device with every density, rate of decay or heating, and error probability scaled.
+        """A copy of the device with all its noise made stronger or weaker.
 
         Args:
-            factor: What each is multiplied by.
+            factor: What multiplies every density, rate of decay or heating, and error
+                probability. An rms grows by its square root.
+
+        Returns:
+            The new device, with the same durations.
         """
         return Device(**_scaled(_settings(self), checks.non_negative("factor", factor)))
 

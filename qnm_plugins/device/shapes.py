@@ -45,7 +45,12 @@ def _check_bell(shape: "Gaussian | Drag") -> None:
 
 @dataclass(frozen=True)
 class Gaussian(Shape):
-    """A Gaussian of width `sigma` times the duration, lowered so that it starts and ends at 0."""
+    """A Gaussian envelope, lowered so that it starts and ends at 0.
+
+    Attributes:
+        sigma: The Gaussian's standard deviation, as a fraction of the pulse's duration.
+        samples: The number of constant slices in which the pulse is played.
+    """
 
     sigma: float = 0.25
     _: KW_ONLY
@@ -60,7 +65,11 @@ class Gaussian(Shape):
 
 @dataclass(frozen=True, kw_only=True)
 class Cosine(Shape):
-    """One period of 1 − cos."""
+    """An envelope that is one period of 1 − cos.
+
+    Attributes:
+        samples: The number of constant slices in which the pulse is played.
+    """
 
     samples: int = 64
 
@@ -73,7 +82,13 @@ class Cosine(Shape):
 
 @dataclass(frozen=True)
 class Drag(Shape):
-    """A `Gaussian`, and 90° ahead of it `beta` (in seconds) times its derivative."""
+    """A `Gaussian` envelope with its derivative added in quadrature, 90° ahead of it.
+
+    Attributes:
+        beta: The factor on the derivative, in seconds.
+        sigma: The Gaussian's standard deviation, as a fraction of the pulse's duration.
+        samples: The number of constant slices in which the pulse is played.
+    """
 
     beta: float
     sigma: float = 0.25
@@ -92,7 +107,12 @@ class Drag(Shape):
 
 @dataclass(frozen=True)
 class Sampled(Shape):
-    """Slices of equal length at any scale. An imaginary part drives 90° ahead of the axis."""
+    """An envelope of your own, as slices of equal length.
+
+    Attributes:
+        values: The drive in each slice, at any scale. An imaginary part drives 90° ahead of the
+            pulse's axis.
+    """
 
     values: Sequence[complex]
 

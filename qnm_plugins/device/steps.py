@@ -11,7 +11,11 @@ from qnm_plugins.support import checks
 
 @dataclass(frozen=True)
 class Idle:
-    """A wait, in seconds."""
+    """A wait, on one qubit or on both of a pair.
+
+    Attributes:
+        duration: In seconds.
+    """
 
     duration: float
 
@@ -21,13 +25,16 @@ class Idle:
 
 @dataclass(frozen=True)
 class Pulse:
-    """A rotation by `angle` about cos(phase)·X + sin(phase)·Y, played as the device plays it.
+    """A rotation about cos(phase)·X + sin(phase)·Y, played as the device plays it.
 
     Attributes:
+        angle: The angle of the rotation, in radians.
+        phase: Its axis in radians: 0 is X, and π/2 is Y.
         duration: In seconds, in place of the device's.
         shape: The envelope, in place of the device's.
-        detuning_hz: A deliberate offset, with the sign of the noise δν. It is part of the ideal
-            evolution, which is then no longer the plain rotation; so is a shape's imaginary part.
+        detuning_hz: A deliberate offset in Hz, with the sign of the noise δν. It is part of the
+            ideal evolution, which is then no longer the plain rotation. So is the imaginary part
+            of a shape.
     """
 
     angle: float
@@ -51,7 +58,11 @@ class Pulse:
 
 @dataclass(frozen=True)
 class VirtualZ:
-    """exp(−i·angle·Z/2), instant and exact."""
+    """The rotation exp(−i·angle·Z/2), which is instant and exact.
+
+    Attributes:
+        angle: In radians.
+    """
 
     angle: float
 
@@ -70,7 +81,7 @@ class Entangle:
     Attributes:
         angle: In radians.
         duration: In seconds, in place of `two_qubit_time`, which holds at any angle.
-        phi: For "fsim" only: |11⟩ gains the phase exp(−i·phi) during the exchange.
+        phi: In radians, for "fsim" only: |11⟩ gains the phase exp(−i·phi) during the exchange.
     """
 
     angle: float = pi / 2
@@ -89,7 +100,12 @@ OneQubitStep = Idle | Pulse | VirtualZ
 
 @dataclass(frozen=True)
 class Simultaneous:
-    """Steps for each qubit of a pair. Both start together, and the one to finish first idles."""
+    """Steps for each qubit of a pair. Both start together, and the one to finish first idles.
+
+    Attributes:
+        first: The `Pulse`, `Idle` and `VirtualZ` steps of the pair's first qubit.
+        second: Those of its second qubit.
+    """
 
     first: Sequence[OneQubitStep] = ()
     second: Sequence[OneQubitStep] = ()

@@ -19,6 +19,14 @@ class Spectrum(abc.ABC):
 
     As dephasing it describes the detuning, in Hz²/Hz. As amplitude noise it describes δΩ/Ω, in
     1/Hz. ``a + b`` is the sum of independent processes, and ``2 * a`` has twice the density.
+
+    Calling a spectrum with a frequency in Hz, or an array of them, gives the density there.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> total = qnm.White(2) + 3 * qnm.PowerLaw(100, -1, 1, 1e6)
+        >>> total([10, 100]).round(6).tolist()
+        [32.0, 5.0]
     """
 
     # Makes ``numpy.float64(2) * spectrum`` reach __rmul__.

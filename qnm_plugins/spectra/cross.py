@@ -30,9 +30,11 @@ class CrossSpectrum:
         magnitude: |S|, as any spectrum but a telegraph.
         phase: arg S in radians, the same at every frequency. A phase other than 0 or π needs a
             magnitude that ends: tones, or tables and power laws that are zero above some frequency.
+
+    Attributes:
+        terms: Pairs of a spectrum and a complex factor. S is the sum of their products.
     """
 
-    # S is the sum of factor·spectrum over these pairs.
     terms: tuple[tuple[Spectrum, complex], ...]
 
     def __init__(self, magnitude: Spectrum, phase: float = 0.0) -> None:
@@ -56,7 +58,15 @@ class CrossSpectrum:
 
     @classmethod
     def from_table(cls, frequencies: ArrayLike, values: ArrayLike) -> "CrossSpectrum":
-        """From complex values at frequencies in Hz. It is zero outside their band."""
+        """Builds a cross-spectrum from measured values.
+
+        Args:
+            frequencies: In Hz.
+            values: The complex cross density at each frequency, in Hz/Hz.
+
+        Returns:
+            A cross-spectrum that is zero outside the band of `frequencies`.
+        """
         try:
             complex_values = np.asarray(values, dtype=complex)
         except (TypeError, ValueError):

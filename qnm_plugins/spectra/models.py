@@ -1,8 +1,4 @@
-"""Spectra given by a formula.
-
-An `rms` or `amplitude` is in Hz when the spectrum is used as dephasing, and relative when it is
-used as amplitude noise.
-"""
+"""Spectra given by a formula."""
 
 import math
 from dataclasses import dataclass, replace
@@ -20,7 +16,12 @@ def _lorentzian(f: FloatArray, variance: float, rate: float) -> FloatArray:
 
 @dataclass(frozen=True)
 class OrnsteinUhlenbeck(Spectrum):
-    """Gaussian noise with correlation time `tau_c` in seconds: 4·rms²·τ_c / (1 + (2πfτ_c)²)."""
+    """Gaussian noise with one correlation time. Its density is 4·rms²·τ_c / (1 + (2πfτ_c)²).
+
+    Attributes:
+        rms: The root mean square: in Hz as dephasing, and relative as amplitude noise.
+        tau_c: The correlation time τ_c, in seconds.
+    """
 
     rms: float
     tau_c: float
@@ -30,7 +31,15 @@ class OrnsteinUhlenbeck(Spectrum):
 
     @classmethod
     def from_diffusion(cls, c: float, tau_c: float) -> "OrnsteinUhlenbeck":
-        """Dephasing from the diffusion constant `c` of the angular detuning, in s⁻³."""
+        """Builds dephasing from the diffusion constant of the angular detuning.
+
+        Args:
+            c: The diffusion constant, in s⁻³.
+            tau_c: The correlation time, in seconds.
+
+        Returns:
+            The spectrum with (2π·rms)² = c·tau_c/2.
+        """
         variance = non_negative("c", c) * positive("tau_c", tau_c) / 2
         return cls(math.sqrt(variance) / (2 * math.pi), tau_c)
 
@@ -43,7 +52,11 @@ class OrnsteinUhlenbeck(Spectrum):
 
 @dataclass(frozen=True)
 class White(Spectrum):
-    """The same density, `level`, at every frequency."""
+    """Noise with the same density at every frequency, and so with no memory.
+
+    Attributes:
+        level: The density: in Hz²/Hz as dephasing, and in 1/Hz as amplitude noise.
+    """
 
     level: float
 
@@ -59,10 +72,15 @@ class White(Spectrum):
 
 @dataclass(frozen=True)
 class Lorentzian(Spectrum):
-    """A peak such as a servo bump, of full width `width_hz` at half its height.
+    """A peak, such as a servo bump.
 
     Its correlation function is rms²·exp(−π·width_hz·|τ|)·cos(2π·center_hz·τ). A narrow peak has
     the height 2·rms²/(π·width_hz).
+
+    Attributes:
+        rms: The root mean square: in Hz as dephasing, and relative as amplitude noise.
+        center_hz: The frequency of the peak, in Hz.
+        width_hz: Its full width at half its height, in Hz.
     """
 
     rms: float
@@ -88,7 +106,12 @@ class Lorentzian(Spectrum):
 
 @dataclass(frozen=True)
 class Tone(Spectrum):
-    """A sine wave such as mains hum, of peak value √2·rms and uniformly random phase."""
+    """A sine wave such as mains hum, of peak value √2·rms and uniformly random phase.
+
+    Attributes:
+        rms: The root mean square: in Hz as dephasing, and relative as amplitude noise.
+        frequency_hz: The wave's frequency, in Hz.
+    """
 
     rms: float
     frequency_hz: float
@@ -109,7 +132,11 @@ class Tone(Spectrum):
 
 @dataclass(frozen=True)
 class QuasiStatic(Spectrum):
-    """A Gaussian offset that is constant for as long as the noise is remembered."""
+    """A Gaussian offset that is constant for as long as the noise is remembered.
+
+    Attributes:
+        rms: The root mean square: in Hz as dephasing, and relative as amplitude noise.
+    """
 
     rms: float
 
@@ -125,10 +152,14 @@ class QuasiStatic(Spectrum):
 
 @dataclass(frozen=True)
 class Telegraph(Spectrum):
-    """A fluctuator that jumps between +amplitude and −amplitude, `rate` times a second on average.
+    """A fluctuator that jumps at random between +amplitude and −amplitude.
 
     Trajectories follow the jumps. Channels see only its spectrum, which is that of
     ``OrnsteinUhlenbeck(amplitude, 1 / (2 * rate))``.
+
+    Attributes:
+        amplitude: In Hz as dephasing, and relative as amplitude noise.
+        rate: The mean number of jumps in a second.
     """
 
     amplitude: float

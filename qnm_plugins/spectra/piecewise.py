@@ -114,7 +114,14 @@ def knots_of(spectrum: Piecewise) -> Knots:
 
 @dataclass(frozen=True)
 class PowerLaw(Piecewise):
-    """level·(f / 1 Hz)^slope from `f_min` to `f_max`, and zero outside. 1/f noise has slope −1."""
+    """The density level·(f / 1 Hz)^slope within a band, and zero outside it.
+
+    Attributes:
+        level: The density at 1 Hz: in Hz²/Hz as dephasing, and in 1/Hz as amplitude noise.
+        slope: The exponent, which is −1 for 1/f noise.
+        f_min: The lower end of the band, in Hz.
+        f_max: Its upper end, in Hz. It may be infinite unless the slope rises.
+    """
 
     level: float
     slope: float

@@ -38,8 +38,14 @@ class Tabulated(Piecewise):
         quantity: ``"dephasing"`` or ``"amplitude"``, to have a device refuse it as the other.
         below: What lies below the band: ``"constant"``, ``"zero"`` or a log-log slope.
         above: The same above the band.
-        f_min: Where `below` ends. A slope under −0.9 needs it.
-        f_max: Where `above` ends. A rising slope needs it.
+        f_min: Where `below` ends, in Hz. A slope under −0.9 needs it.
+        f_max: Where `above` ends, in Hz. A rising slope needs it.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> table = qnm.Tabulated([1, 100], [400, 4], above="zero")
+        >>> table([0.1, 10, 1000]).round(6).tolist()
+        [400.0, 40.0, 0.0]
     """
 
     _f: FloatArray
@@ -85,9 +91,12 @@ class Tabulated(Piecewise):
 
         Args:
             samples: Evenly spaced values of the detuning in Hz, or of δΩ/Ω.
-            sample_rate_hz: Samples per second.
+            sample_rate_hz: The sample rate, in Hz.
             segment_length: Samples per window; by default an eighth of the record.
             quantity: As in the constructor.
+
+        Returns:
+            The one-sided density, up to half the sample rate.
         """
         from scipy.signal import welch
 
@@ -117,6 +126,7 @@ class Tabulated(Piecewise):
 
     @property
     def quantity(self) -> str | None:
+        """``"dephasing"`` or ``"amplitude"`` if a unit fixed it, or `None` if either will do."""
         return self._options["quantity"]
 
     def extended(
@@ -127,12 +137,30 @@ class Tabulated(Piecewise):
         f_min: float | None = None,
         f_max: float | None = None,
     ) -> "Tabulated":
-        """The same rows with another choice of what lies outside the band; see the constructor."""
+        """Changes what is assumed outside the measured band. What is left out stays as it is.
+
+        Args:
+            below: What lies below the band: ``"constant"``, ``"zero"`` or a log-log slope.
+            above: The same above the band.
+            f_min: Where `below` ends, in Hz.
+            f_max: Where `above` ends, in Hz.
+
+        Returns:
+            A new table with the same rows.
+        """
         changes = {"below": below, "above": above, "f_min": f_min, "f_max": f_max}
         return self._with(self._f, self._s, **{k: v for k, v in changes.items() if v is not None})
 
     def without_band(self, start_hz: float, stop_hz: float) -> "Tabulated":
-        """Cuts out the rows from `start_hz` to `stop_hz`, and bridges the gap in log-log."""
+        """Cuts out a band, such as an artefact of the measurement.
+
+        Args:
+            start_hz: The band's lower edge, in Hz.
+            stop_hz: Its upper edge, in Hz.
+
+        Returns:
+            A new table, in which a straight line in log-log bridges the gap.
+        """
         start = checks.non_negative("start_hz", start_hz)
         if checks.finite("stop_hz", stop_hz) <= start:
             raise invalid("stop_hz", f"above start_hz ({start:g})", stop_hz)
@@ -148,7 +176,11 @@ class Tabulated(Piecewise):
     def minus(self, background: Spectrum) -> "Tabulated":
         """Subtracts a background, such as the instrument's floor, at each row.
 
-        Rows at which the background is the larger become zero, with a warning.
+        Args:
+            background: Any spectrum, in this table's unit.
+
+        Returns:
+            A new table. Rows at which the background is the larger are zero, with a warning.
         """
         checks.instance("background", background, Spectrum, "a spectrum")
         quantity = _common_quantity(self, background)
@@ -166,8 +198,12 @@ class Tabulated(Piecewise):
 
         Args:
             other: A table that reaches lower or higher than this one, but not both.
-            at_hz: Rows below it come from the lower table and the rest from the higher one. By
-                default it is the geometric middle of their overlap. A gap is bridged in log-log.
+            at_hz: The frequency in Hz below which rows come from the lower table, and above which
+                from the higher one. By default it is the geometric middle of their overlap. A gap
+                is bridged in log-log.
+
+        Returns:
+            A new table that covers both bands.
         """
         checks.instance("other", other, Tabulated, "a table")
         low, high = sorted((self, other), key=lambda table: (table._f[0], table._f[-1]))

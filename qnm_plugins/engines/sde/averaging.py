@@ -36,7 +36,32 @@ def pulse_channel(
     max_step: float | None = None,
     threads: int | None = None,
 ) -> Estimate:
-    """`Device.pulse_channel` from trajectories. The options are those of `sequence_channel`."""
+    """`Device.pulse_channel` from trajectories, and so to all orders in the noise.
+
+    Args:
+        device: The device whose noise is sampled.
+        angle: The angle of the rotation, in radians.
+        phase: Its axis in radians: 0 is X, and π/2 is Y.
+        duration: In seconds, in place of the device's.
+        qubit: The qubit whose settings apply.
+        trajectories: How many trajectories to average.
+        seed: Fixes the result.
+        antithetic: Whether to play each trajectory's negative too; see `sequence_channel`.
+        scheme: The integrator, ``"rotations"`` or ``"heun"``.
+        max_step: The longest time step, in seconds.
+        threads: The number of threads; by default one for each core.
+
+    Returns:
+        The mean error after the ideal rotation, with its standard errors.
+
+    Examples:
+        >>> import math
+        >>> import qnm_plugins as qnm
+        >>> device = qnm.Device(dephasing=qnm.OrnsteinUhlenbeck(500, 30e-6), rabi_hz=50e3)
+        >>> estimate = qnm.sde.pulse_channel(device, math.pi, seed=1)
+        >>> print(f"{estimate.channel.average_gate_error:.0e}")
+        7e-05
+    """
     steps = [Pulse(angle, phase, duration=duration)]
     options = _Options(trajectories, seed, antithetic, scheme, max_step, threads)
     return _run(device, steps, qubit, None, None, options)[0]
@@ -54,7 +79,22 @@ def idle_channel(
     max_step: float | None = None,
     threads: int | None = None,
 ) -> Estimate:
-    """`Device.idle_channel` from trajectories. The options are those of `sequence_channel`."""
+    """`Device.idle_channel` from trajectories, and so to all orders in the noise.
+
+    Args:
+        device: The device whose noise is sampled.
+        duration: The length of the wait, in seconds.
+        qubit: The qubit whose settings apply.
+        trajectories: How many trajectories to average.
+        seed: Fixes the result.
+        antithetic: Whether to play each trajectory's negative too; see `sequence_channel`.
+        scheme: The integrator, ``"rotations"`` or ``"heun"``.
+        max_step: The longest time step, in seconds.
+        threads: The number of threads; by default one for each core.
+
+    Returns:
+        The mean error of the wait, with its standard errors.
+    """
     steps = [Idle(duration)]
     options = _Options(trajectories, seed, antithetic, scheme, max_step, threads)
     return _run(device, steps, qubit, None, None, options)[0]
@@ -73,7 +113,23 @@ def entangler_channel(
     max_step: float | None = None,
     threads: int | None = None,
 ) -> Estimate:
-    """`Device.entangler_channel` from trajectories. The options are those of `sequence_channel`."""
+    """`Device.entangler_channel` from trajectories, and so to all orders in the noise.
+
+    Args:
+        device: The device whose noise is sampled.
+        angle: The entangler's angle, in radians.
+        duration: In seconds, in place of the device's.
+        pair: The two qubits. The first is the left factor of the channel.
+        trajectories: How many trajectories to average.
+        seed: Fixes the result.
+        antithetic: Whether to play each trajectory's negative too; see `sequence_channel`.
+        scheme: The integrator, ``"rotations"`` or ``"heun"``.
+        max_step: The longest time step, in seconds.
+        threads: The number of threads; by default one for each core.
+
+    Returns:
+        The mean error after the ideal gate, with its standard errors.
+    """
     steps = [Entangle(angle, duration=duration)]
     options = _Options(trajectories, seed, antithetic, scheme, max_step, threads)
     return _run(device, steps, None, pair, None, options)[0]
@@ -108,6 +164,9 @@ def sequence_channel(
         scheme: ``"rotations"`` multiplies exact small rotations; ``"heun"`` is Heun's scheme.
         max_step: In seconds. It can only shorten the step that is picked for the device.
         threads: By default, one for each core. The result does not depend on it.
+
+    Returns:
+        The mean error after the ideal sequence, with its standard errors.
     """
     options = _Options(trajectories, seed, antithetic, scheme, max_step, threads)
     return _run(device, steps, qubit, pair, None, options)[0]
@@ -127,10 +186,24 @@ def evolution(
     max_step: float | None = None,
     threads: int | None = None,
 ) -> tuple[Estimate, ...]:
-    """The error at each of `times`, in seconds into the steps, all from the same trajectories.
+    """The error at several times during a sequence, all from the same trajectories.
 
-    Each follows the ideal evolution up to its time, and holds the extra error of the gates begun
-    by then. The options are those of `sequence_channel`.
+    Args:
+        device: The device whose noise is sampled.
+        steps: A list of `Pulse`, `Idle`, `VirtualZ`, `Entangle` and `Simultaneous` steps.
+        times: Ascending times since the start of the steps, in seconds.
+        qubit: Where to play steps for one qubit.
+        pair: Where to play steps for two.
+        trajectories: How many trajectories to average.
+        seed: Fixes the result.
+        antithetic: Whether to play each trajectory's negative too; see `sequence_channel`.
+        scheme: The integrator, ``"rotations"`` or ``"heun"``.
+        max_step: The longest time step, in seconds.
+        threads: The number of threads; by default one for each core.
+
+    Returns:
+        An estimate for each time. Each follows the ideal evolution up to its time, and holds the
+        extra error of the gates that have begun by then.
     """
     t = checks.real_array("times", times)
     if t.ndim != 1 or not t.size or t[0] < 0 or np.any(np.diff(t) < 0):

@@ -26,8 +26,8 @@ class Probe:
             centres a π pulse about X in each of `pulses` equal parts of the time. ``"echo"`` is
             that with one pulse.
         time: The whole time in seconds, with the π pulses.
-        rabi_hz: The Rabi frequency of the lock or of the square π pulses. Without it they are
-            instant.
+        rabi_hz: The Rabi frequency of the lock or of the square π pulses, in Hz. Without it the
+            pulses are instant.
         pulses: The number of π pulses. Only ``"cpmg"`` needs it.
     """
 

@@ -115,7 +115,12 @@ def read(
 
 
 def write(decays: Decays, path: PathLike) -> None:
-    """Writes a CSV file, from which `read` gives back an equal value."""
+    """Saves decays as a CSV file, from which `read` gives back an equal value.
+
+    Args:
+        decays: The probes and their outcomes.
+        path: The file to write. An existing one is replaced.
+    """
     checks.instance("decays", decays, Decays, "a Decays")
     driven = any(probe.rabi_hz for probe in decays.probes)
     rows = (

@@ -40,10 +40,10 @@ class Fit:
         parameters: Each fitted parameter by name, or `None` if the data cannot fix it.
         intervals: The interval of each. An end that the data leave open is 0 or infinite.
         confidence: The share of experiments in which an interval should hold the truth.
-        band_hz: The lowest and highest frequency that the probes see, within a table's own.
+        band_hz: The lowest and highest frequency in Hz that the probes see, within a table's own.
         start: The survival at no time.
         asymptote: The survival after full decay.
-        t1: The lifetime that was allowed for.
+        t1: The lifetime that was allowed for, in seconds.
         p_value: How often the data's noise would leave them so far from the fit; `None` if they
             have neither shots nor standard errors.
         messages: What to know before using the result. Each was also issued as a warning.
@@ -64,14 +64,28 @@ class Fit:
     _root: tuple[tuple[float, ...], ...] = field(repr=False)
 
     def density_interval(self, frequencies: ArrayLike) -> tuple[FloatArray, FloatArray]:
-        """The lower and upper end of the density's interval at each frequency, to first order."""
+        """The interval of the fitted density, to first order in the parameters' errors.
+
+        Args:
+            frequencies: In Hz.
+
+        Returns:
+            The lower and the upper end at each frequency, in Hz²/Hz.
+        """
         density = self.spectrum(frequencies)
         slopes = np.stack([other(frequencies) - density for other in self._neighbours], axis=-1)
         margin = _z(self.confidence) * np.linalg.norm(slopes @ np.array(self._root), axis=-1)
         return np.maximum(density - margin, 0), density + margin
 
     def survival(self, probes: list[Probe] | tuple[Probe, ...]) -> FloatArray:
-        """What the fit predicts for any probes."""
+        """Predicts the outcome of any probes, measured or not.
+
+        Args:
+            probes: The sequences to predict.
+
+        Returns:
+            For each, the probability of ending in the starting state.
+        """
         filters = Filters(checked_probes(probes))
         levels = self.start, self.asymptote
         return survival_curve(filters.exponents(self.spectrum), filters.time, self.t1, levels)
@@ -114,6 +128,9 @@ def fit(
             law's `f_min` and `f_max` are always held, by default at 1 Hz and infinity.
         t1: The qubit's lifetime in seconds. Without it, relaxation counts as white noise.
         confidence: Of the intervals.
+
+    Returns:
+        The spectrum in Hz²/Hz, with the interval of each parameter.
 
     Raises:
         InputError: If the data show no decay, or are too few for the model.

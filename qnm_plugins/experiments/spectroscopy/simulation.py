@@ -37,6 +37,9 @@ def simulate(
         memory: ``"shot"`` draws a trajectory of the noise for each shot, and is exact. ``"run"``
             uses the second-order filters that `fit` uses, and is fast.
         qubit: Whose settings to use.
+
+    Returns:
+        The probes with the fraction of shots that survived each, marked as synthetic.
     """
     engine, probes = engine_of(device), checked_probes(probes)
     shots, qubit = checks.whole("shots", shots, 1), checks.whole("qubit", qubit)

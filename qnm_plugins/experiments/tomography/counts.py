@@ -27,8 +27,8 @@ class Counts:
             preparations 0, 1, + and +i, and the three columns are the bases X, Y and Z.
         ones: The same for the outcome 1.
         angle: The pulse's angle in radians; 0 for an idle.
-        phase: The pulse's axis: 0 is X and π/2 is Y.
-        z_angle: The angle of the Rz that follows the pulse.
+        phase: The pulse's axis in radians: 0 is X and π/2 is Y.
+        z_angle: The angle of the Rz that follows the pulse, in radians.
         duration: The gate's duration in seconds, if it is known.
         synthetic: Whether the counts come from a simulation.
     """

@@ -67,7 +67,7 @@ def read(
     Args:
         path: Text, a workbook, or a NumPy, MATLAB or HDF5 file.
         angle: The ideal pulse's angle in radians, if the table has no column for it.
-        rabi_hz: Gives the angle from the table's durations instead.
+        rabi_hz: The Rabi frequency in Hz, to take the angle from the table's durations instead.
         phase: The pulse's axis in radians, if the table has no column for it; by default 0.
         shots: Those of every row, if the table has no column for them.
         time_unit: Of the durations, if their heading has none.
@@ -116,7 +116,12 @@ def read(
 
 
 def write(counts: Counts | Iterable[Counts], path: PathLike) -> None:
-    """Writes one `Counts` or several as a CSV file that `read` gives back."""
+    """Saves counts as a CSV file that `read` gives back.
+
+    Args:
+        counts: One `Counts`, or several.
+        path: The file to write. An existing one is replaced.
+    """
     series = list(counts) if isinstance(counts, Iterable) else [counts]
     if not series or not all(isinstance(one, Counts) for one in series):
         raise checks.invalid("counts", "one Counts or several", counts)

@@ -88,6 +88,16 @@ def fit(
         resamples: Simulated experiments in each bootstrap.
         max_sweeps: Where each Markov chain stops if the chains have not converged.
         seed: Fixes the result.
+
+    Returns:
+        The channel, its average gate error, and the interval of that.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> truth = qnm.Channel.from_pauli_probabilities([0.01, 0.02, 0.03])
+        >>> counts = qnm.tomography.simulate(truth, shots=100_000, seed=1)
+        >>> print(f"{qnm.tomography.fit(counts, 'linear', seed=1).gate_error:.2f}")
+        0.04
     """
     checks.instance("counts", counts, Counts, "one Counts (read gives a tuple of them)")
     checks.one_of("method", method, METHODS)

@@ -28,9 +28,14 @@ _KEYS = {f"prepare {setting[0]}, measure {setting[1]}": setting for setting in S
 
 
 def qiskit_circuits(operation: Any) -> list[Any]:
-    """The twelve circuits around a one-qubit Qiskit gate, delay or circuit.
+    """Builds the tomography circuits of a gate, in Qiskit.
 
-    Barriers keep a transpiler from merging it with the preparation or the change of basis.
+    Args:
+        operation: A one-qubit gate, delay or circuit. Barriers keep a transpiler from merging it
+            with the preparation or the change of basis.
+
+    Returns:
+        Twelve circuits, whose results `from_qiskit` reads.
     """
     from qiskit.circuit import Instruction, QuantumCircuit
 
@@ -57,9 +62,13 @@ def qiskit_circuits(operation: Any) -> list[Any]:
 
 
 def cirq_circuits(operation: Any) -> list[Any]:
-    """The twelve circuits around a one-qubit Cirq gate, operation or circuit.
+    """Builds the tomography circuits of a gate, in Cirq.
 
-    A bare gate acts on ``cirq.LineQubit(0)``.
+    Args:
+        operation: A one-qubit gate, operation or circuit. A bare gate acts on ``LineQubit(0)``.
+
+    Returns:
+        Twelve circuits, whose results `from_cirq` reads.
     """
     import cirq
 
@@ -107,10 +116,13 @@ def from_qiskit(
     Args:
         result: A backend's ``Result``, a sampler's ``PrimitiveResult``, an ``ExperimentData``, or
             twelve dictionaries of counts in the order of the circuits.
-        angle: The ideal gate, with `phase` and `z_angle`; see `Counts`.
-        phase: The pulse's axis.
-        z_angle: The Rz that follows the pulse.
+        angle: The angle of the ideal gate's pulse, in radians; see `Counts`.
+        phase: The pulse's axis in radians: 0 is X, and π/2 is Y.
+        z_angle: The angle of the Rz that follows the pulse, in radians.
         duration: Recorded with the counts, in seconds.
+
+    Returns:
+        The counts of the twelve settings, for `fit`.
     """
     runs = _qiskit_runs(result)
     settings = [_qiskit_setting(metadata) for metadata, _ in runs]
@@ -133,10 +145,13 @@ def from_cirq(
 
     Args:
         results: A ``cirq.Result`` for each circuit, in any order, or what ``run_batch`` returns.
-        angle: The ideal gate, with `phase` and `z_angle`; see `Counts`.
-        phase: The pulse's axis.
-        z_angle: The Rz that follows the pulse.
+        angle: The angle of the ideal gate's pulse, in radians; see `Counts`.
+        phase: The pulse's axis in radians: 0 is X, and π/2 is Y.
+        z_angle: The angle of the Rz that follows the pulse, in radians.
         duration: Recorded with the counts, in seconds.
+
+    Returns:
+        The counts of the twelve settings, for `fit`.
     """
     import cirq
 

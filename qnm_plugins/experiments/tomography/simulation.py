@@ -35,12 +35,15 @@ def simulate(
         channel: The error: a one-qubit `Channel`, or a result of `qnm.sde`.
         shots: For each of the twelve settings.
         seed: Fixes the result.
-        angle: The ideal gate, with `phase` and `z_angle`; see `Counts`. By default there is none.
-        phase: The pulse's axis.
-        z_angle: The Rz that follows the pulse.
+        angle: The angle of the ideal gate's pulse, in radians; see `Counts`.
+        phase: The pulse's axis in radians: 0 is X, and π/2 is Y.
+        z_angle: The angle of the Rz that follows the pulse, in radians.
         duration: Recorded with the counts, in seconds.
         preparation_error: The probability of starting in the orthogonal state.
         readout_error: The probability of a wrong outcome, or the pair P(1|0), P(0|1).
+
+    Returns:
+        The counts of the twelve settings, for `fit`.
     """
     error = _error_of(channel)
     every = np.full((4, 3), float(checks.whole("shots", shots, 1)))
@@ -71,8 +74,11 @@ def simulate_estimates(
         seed: Fixes the result.
         repeats: How many experiments.
         form: ``"general"`` or ``"block"``, as in `fit`.
-        angle: The ideal pulse's angle.
-        phase: Its axis.
+        angle: The ideal pulse's angle, in radians.
+        phase: Its axis, in radians.
+
+    Returns:
+        The average gate error that each experiment estimates.
     """
     error, repeats = _error_of(channel), checks.whole("repeats", repeats, 1)
     counts = simulate(error, shots, 0, angle=angle, phase=phase)

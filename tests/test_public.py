@@ -20,7 +20,10 @@ from qnm_plugins.cli.main import main
 ROOT = Path(__file__).parent.parent
 RECORD = ROOT / "tests" / "stored" / "public.txt"
 # Users receive these and do not build them, so their constructors are not promised.
-RESULTS = {"Comparison", "DetectorSampler", "Estimate", "Fit", "Point", "RandomSequence", "Sweep"}
+RESULTS = {
+    *("Budget", "BudgetEntry", "Comparison", "DetectorSampler", "Estimate", "Fit", "Point"),
+    *("RandomSequence", "Sweep"),
+}
 
 
 def signature(function):

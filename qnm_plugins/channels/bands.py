@@ -1,7 +1,6 @@
 """Filter functions, and the error that each band of frequencies causes."""
 
 import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,10 +24,8 @@ from qnm_plugins.channels.toggling import (
     ordered_integral,
     power,
 )
-from qnm_plugins.spectra.base import Spectrum
-from qnm_plugins.spectra.models import Lorentzian, QuasiStatic, Tone, White
-from qnm_plugins.spectra.piecewise import Piecewise, knots_of
-from qnm_plugins.spectra.tabulated import Tabulated
+from qnm_plugins.spectra.bands import between
+from qnm_plugins.spectra.models import White
 from qnm_plugins.support.checks import FloatArray
 
 NOISE_KINDS = (
@@ -77,7 +74,7 @@ def error_by_band(control: Control, noise: Noise, edges: Sequence[float]) -> Flo
         each = _error_components(control, frame, coupling)
         for index, (low, high) in enumerate(itertools.pairwise(edges)):
             for part in coupling.spectrum.parts:
-                band = _between(part, low, high)
+                band = between(part, low, high)
                 if band is not None:
                     nodes, weights, white = modes_of(band, duration)
                     trace = sum(
@@ -95,28 +92,3 @@ def _error_components(control: Control, frame: Frame, coupling: Coupling) -> lis
 def _per_trace(num_qubits: int) -> float:
     """The average gate error for each unit of the trace of `ordered_integral`."""
     return 2**num_qubits / (2 * (2**num_qubits + 1))
-
-
-def _between(part: Spectrum, low: float, high: float) -> Spectrum | None:
-    """The part of one process from `low` up to `high`."""
-    if isinstance(part, Tone | QuasiStatic):
-        return part if low <= getattr(part, "frequency_hz", 0.0) < high else None
-    tail: float | None
-    if isinstance(part, Piecewise):
-        grid, _, tail = knots_of(part)
-        low, high = max(low, grid[0]), min(high, grid[-1]) if tail is None else high
-    elif isinstance(part, White):
-        grid, tail = np.ones(1), 0.0
-    else:
-        grid, tail = np.geomspace(1e-9, 1e13, 2201), -2.0
-        if isinstance(part, Lorentzian):
-            grid = np.append(
-                grid, part.center_hz + part.width_hz * np.sinh(np.arange(-25, 25, 0.01))
-            )
-    if high <= low:
-        return None
-    grid = grid[(grid > low) & (grid < high)]
-    top = high if high < math.inf else 2 * max(low, grid.max(initial=1.0))
-    f = np.concatenate([[low or min(1e-12, grid.min(initial=top) / 2)], grid, [top]])
-    above = tail if high == math.inf and tail is not None else "zero"
-    return Tabulated(f, part(f), below="zero" if low else "constant", above=above)

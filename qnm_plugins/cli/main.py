@@ -18,6 +18,7 @@ _COMMANDS = (
     "validate",
     "rb",
     "threshold",
+    "budget",
     "tomography",
     "spectroscopy",
 )

@@ -22,10 +22,11 @@ from qnm_plugins.tables.files import decode, read_text
 )
 @click.option(
     "--memory",
-    type=click.Choice(["gate", "run"]),
+    type=click.Choice(["gate", "run", "circuit"]),
     default="gate",
     show_default=True,
-    help="A channel for each gate and idle, or for each run of single-qubit gates and idles.",
+    help="Errors add up in amplitude within each gate, along each run of single-qubit gates and "
+    "idles, or through the whole circuit.",
 )
 def command(device: Any, circuit: str, out: str, memory: str) -> None:
     """Add a device's noise to a Stim circuit.

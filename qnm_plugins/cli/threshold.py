@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from qnm_plugins.cli import options
+from qnm_plugins.cli.sampling import code_option, executor_of, sampling_options
 from qnm_plugins.support.checks import whole
 
 if TYPE_CHECKING:
@@ -40,9 +41,7 @@ def _circuits(_context: click.Context, _parameter: click.Parameter, given: tuple
     show_default=True,
     help="The noise scale, or a numeric device setting such as two_qubit_time.",
 )
-@click.option(
-    "--code", help="A code that Stim generates.  [default: surface_code:rotated_memory_x]"
-)
+@code_option
 @click.option(
     "--distances", callback=options.number_list(whole), metavar="LIST", help="[default: 3,5,7]"
 )
@@ -54,23 +53,11 @@ def _circuits(_context: click.Context, _parameter: click.Parameter, given: tuple
     metavar="D=FILE",
     help="Your own ideal Stim circuit of distance D. Repeat it, and give --rounds.",
 )
-@click.option("--rounds", help="In a shot: a number, or a rule such as 3d.  [default: d]")
-@click.option(
-    "--memory",
-    type=click.Choice(["gate", "run", "shot"]),
-    default="gate",
-    show_default=True,
-    help="For how long the noise is remembered.",
-)
-@click.option("--echoes", default=0, help="π pulses on each qubit that idles through a layer.")
 @click.option(
     "--depolarizing/--no-depolarizing",
     default=True,
     help="Also run depolarizing noise of equal average error (the default).",
 )
-@click.option("--decoder", default="pymatching", help="pymatching or pymatching-correlated.")
-@click.option("--max-shots", type=float, metavar="N", default=100_000, help="[default: 100000]")
-@click.option("--max-errors", type=float, metavar="N", default=1000, help="[default: 1000]")
 @click.option(
     "--csv",
     "path",
@@ -79,13 +66,7 @@ def _circuits(_context: click.Context, _parameter: click.Parameter, given: tuple
     show_default=True,
     help="sinter's CSV file, to which shots are added and from which a sweep resumes.",
 )
-@click.option(
-    "--workers", type=click.IntRange(min=1), help="Local processes.  [default: all cores]"
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
-@options.seed_option
-@options.plot_option
-@options.json_option
+@sampling_options(max_shots=100_000)
 def command(
     device: Any,
     values: list[float] | None,
@@ -103,8 +84,7 @@ def command(
     Each point stops at --max-shots or --max-errors. Run the same command again to resume it.
     Without DEVICE, report what the --csv file holds.
     """
-    if workers is not None and scheduler is not None:
-        raise click.UsageError("Give --workers or --scheduler, not both.")
+    executor = executor_of(workers, scheduler)
     if code is not None and circuits:
         raise click.UsageError("Give --code or --circuit, not both.")
     if (device is None) != (values is None) or (device is None and not path.exists()):
@@ -123,7 +103,6 @@ def command(
     else:
         if code is not None or circuits:
             settings["code"] = circuits or code
-        executor = workers if scheduler is None else scheduler
         try:
             sweeps = (sweep(device, values, path=path, executor=executor, **settings),)
         except KeyboardInterrupt:

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qnm_plugins.experiments.thresholds.budget import Budget
 from qnm_plugins.experiments.thresholds.points import error_over, interval_over
 from qnm_plugins.experiments.thresholds.results import Sweep
+from qnm_plugins.plots.budget import budget_figure
 from qnm_plugins.plots.figure import COLORS, GREY, new_figure, save_figure
 from qnm_plugins.support.checks import invalid
 from qnm_plugins.support.files import PathLike
@@ -16,18 +18,31 @@ if TYPE_CHECKING:
 
 
 def plot(
-    sweeps: Sweep | Sequence[Sweep] | Mapping[str, Sweep], path: PathLike | None = None
+    sweeps: Sweep | Sequence[Sweep] | Mapping[str, Sweep] | Budget, path: PathLike | None = None
 ) -> "Figure":
-    """A row for each sweep: the error per round, and the error per d rounds with the threshold.
+    """Draws sweeps, or an error budget. Bars are 95 % intervals.
 
-    Depolarizing noise of equal average error is dashed. Bars are 95 % intervals, and a point with
-    no errors is a triangle at its upper bound.
+    Each sweep gets a row: the error per round, and the error per d rounds with the threshold.
+    Depolarizing noise of equal average error is dashed, and a point with no errors is a triangle at
+    its upper bound. A budget shows each entry's share, and the logical error without it.
 
     Args:
-        sweeps: One, several, or several by title.
+        sweeps: One sweep, several, or several by title; or one budget.
         path: If given, the figure is also saved to this .png, .pdf or .svg file.
+
+    Returns:
+        A matplotlib figure.
     """
-    rows = _titled(sweeps)
+    if isinstance(sweeps, Budget):
+        figure = budget_figure(sweeps, describe(sweeps))
+    else:
+        figure = _sweeps_figure(_titled(sweeps))
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def _sweeps_figure(rows: list[tuple[str, Sweep]]) -> "Figure":
     shared = len({sweep.setting for _, sweep in rows}) == 1
     every_value = sorted(value for _, sweep in rows for value in sweep.values)
     figure, panels = new_figure(len(rows), 2, sharex=shared, sharey="col")
@@ -45,16 +60,17 @@ def plot(
         if sweep.depolarizing is not None:
             _threshold(right, sweep.depolarizing, "Depolarizing", GREY, "--")
         right.legend(fontsize="small")
-    if path is not None:
-        save_figure(figure, path)
     return figure
 
 
-def describe(sweep: Sweep) -> str:
-    """What tells a sweep from others of the same device."""
-    echoes = {0: "", 1: ", 1 echo"}.get(sweep.echoes, f", {sweep.echoes} echoes")
-    decoder = "" if sweep.decoder == "pymatching" else f", {sweep.decoder}"
-    return f"{sweep.code}, memory {sweep.memory}{echoes}{decoder}"
+def describe(result: Sweep | Budget) -> str:
+    """What tells a sweep or a budget from others of the same device."""
+    memory = result.memory
+    if isinstance(result, Sweep) and memory == "shot" and not result.interference:
+        memory += " without interference"
+    echoes = {0: "", 1: ", 1 echo"}.get(result.echoes, f", {result.echoes} echoes")
+    decoder = "" if result.decoder == "pymatching" else f", {result.decoder}"
+    return f"{result.code}, memory {memory}{echoes}{decoder}"
 
 
 def _titled(sweeps: Any) -> list[tuple[str, Sweep]]:
@@ -63,7 +79,7 @@ def _titled(sweeps: Any) -> list[tuple[str, Sweep]]:
     else:
         items = list(sweeps) if isinstance(sweeps, Sequence) else [sweeps]
     if not items or not all(isinstance(item, Sweep) for item in items):
-        raise invalid("sweeps", "a Sweep, or a list or a dict of them", sweeps)
+        raise invalid("sweeps", "a Sweep, or a list or a dict of them, or a Budget", sweeps)
     if isinstance(sweeps, Mapping):
         return list(zip(map(str, sweeps), items, strict=True))
     several = len({item.device for item in items}) > 1

@@ -2,14 +2,17 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterator
 
 import stim
 
-from qnm_plugins.adapters.stim.reading import is_noiseless
+from qnm_plugins.adapters.stim.reading import is_noiseless, read
+from qnm_plugins.adapters.stim.writing import write
+from qnm_plugins.circuits.placement import place_noise
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.settings import parity_flip
-from qnm_plugins.support.errors import warn_accuracy
+from qnm_plugins.support.errors import AccuracyWarning, warn_accuracy
 
 # A line of an error model whose targets are observables alone. Detectors would come first.
 _UNSEEN = re.compile(r"error(?:\[[^\]]*\])?\(([^)]*)\) (L.*)")
@@ -35,6 +38,19 @@ def check_noise(given: stim.Circuit, noisy: stim.Circuit, device: Device) -> Non
             f"of at least {unseen[observable]:.2g} in a shot, so no decoder can correct it. If "
             "some instructions stand for ideal boundaries, tag them, as in MPP[noiseless] Z0*Z1."
         )
+
+
+def check_sampled_noise(given: stim.Circuit, device: Device) -> None:
+    """The same for a sampler, which writes no noisy circuit: a channel for each gate stands in."""
+    noisy = given
+    if given.num_observables and given.num_detectors:
+        # The sampler uses none of these channels, so their own warnings are dropped. A device
+        # warns only once of each, so a copy is asked.
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            copy = device.replace()
+            placed = place_noise(read(given), copy, "gate", open_layers=True)
+            noisy = stim.Circuit(write(placed, engine_of(copy)))
+    check_noise(given, noisy, device)
 
 
 def _unseen_flips(circuit: stim.Circuit) -> dict[int, float]:

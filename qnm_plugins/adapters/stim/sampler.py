@@ -6,6 +6,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from qnm_plugins.adapters.stim.guards import check_sampled_noise
 from qnm_plugins.adapters.stim.streams import Packed
 from qnm_plugins.device.device import Device
 from qnm_plugins.support.checks import instance, invalid, whole
@@ -63,7 +64,9 @@ def detector_sampler(
 
     streams = Streams(seed)
     model = ExactModel if instance("exact", exact, bool, "True or False") else ShotModel
-    return DetectorSampler(model(circuit, device, repetition_period), streams)
+    sampler = DetectorSampler(model(circuit, device, repetition_period), streams)
+    check_sampled_noise(circuit, device)
+    return sampler
 
 
 class ShotSource:

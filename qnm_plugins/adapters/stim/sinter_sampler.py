@@ -2,14 +2,15 @@
 
 import time
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 import sinter
+from numpy.typing import NDArray
 
 from qnm_plugins.adapters.stim.decoding import compile_decoder, decoder_name
-from qnm_plugins.adapters.stim.noise import add_noise
+from qnm_plugins.adapters.stim.noise import with_noise
 from qnm_plugins.adapters.stim.sampler import ShotSource
+from qnm_plugins.adapters.stim.streams import Packed
 from qnm_plugins.device.device import Device, engine_of, fingerprint
 from qnm_plugins.support import checks
 from qnm_plugins.support.seeds import Seed, Streams
@@ -21,13 +22,20 @@ _BATCH = 1024
 class SinterSampler(sinter.Sampler):
     """Samples each task's ideal circuit as `detector_sampler` does, and decodes the shots.
 
-    The decoder is given the averaged error model, that of ``add_noise(memory="run")``. Pass
+    The decoder is given the averaged error model, that of ``add_noise(memory="circuit")``. Pass
     ``custom_decoders={sampler.name: sampler}`` and ``decoders=[sampler.name]`` to sinter.
 
     Attributes:
         device: What the circuits run on.
         decoder: The name of one of sinter's built-in decoders, or a ``sinter.Decoder``.
         repetition_period: As in `detector_sampler`. Each worker has a drift of its own.
+
+    Examples:
+        >>> import qnm_plugins as qnm, stim
+        >>> sampler = qnm.stim.SinterSampler(qnm.Device(pulse_time=1e-6, two_qubit_time=1e-5))
+        >>> code = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
+        >>> sampler.compiled_sampler_for_task(sinter.Task(circuit=code)).sample(100).errors
+        0
     """
 
     device: Device
@@ -50,9 +58,18 @@ class SinterSampler(sinter.Sampler):
         """A decoder name that differs between devices and decoders, so sinter keeps them apart."""
         decoder = vars(self)["_decoder_name"]
         period = "" if self.repetition_period is None else f"-every-{self.repetition_period!r}s"
-        return f"{decoder}-shot-{fingerprint(self.device)}{period}"
+        # Saved rows that are named "-shot-" alone were sampled without interference.
+        return f"{decoder}-interfering-shot-{fingerprint(self.device)}{period}"
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> "_Compiled":
+        """Prepares the sampling and decoding of one task. sinter calls this in each worker.
+
+        Args:
+            task: Its circuit is without the device's noise. Its postselection masks are honoured.
+
+        Returns:
+            A ``sinter.CompiledSampler``, whose ``sample`` also takes a seed.
+        """
         return _Compiled(self, task)
 
 
@@ -62,7 +79,7 @@ class _Compiled(sinter.CompiledSampler):
         from qnm_plugins.adapters.stim.shots import ShotModel
 
         self._model = ShotModel(task.circuit, sampler.device, sampler.repetition_period)
-        averaged = add_noise(task.circuit, sampler.device, "run")
+        averaged = with_noise(task.circuit, sampler.device, "circuit").circuit
         self._decoder = compile_decoder(averaged, sampler.decoder)
         self._masks = task.postselection_mask, task.postselected_observables_mask
         self._source = ShotSource(self._model, Streams(None))
@@ -79,7 +96,7 @@ class _Compiled(sinter.CompiledSampler):
             shots=shots, errors=errors, discards=shots - kept, seconds=time.monotonic() - start
         )
 
-    def _wrong(self, events: Any, flips: Any) -> Any:
+    def _wrong(self, events: Packed, flips: Packed) -> NDArray[np.bool_]:
         """For each shot that postselection keeps, whether it is decoded wrongly."""
         on_detectors, on_observables = self._masks
         if on_detectors is not None:

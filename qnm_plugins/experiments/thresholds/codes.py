@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import os
 import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -53,7 +54,7 @@ def family_of(code: Code, distances: Iterable[int] | None, rounds: int | str | N
             "terms of the distance, such as 'd' or '3d'."
         )
     counts = {d: _count(rounds, d) for d in _checked(code)}
-    circuits = {d: (_own(code[d], d), count) for d, count in counts.items()}
+    circuits = {d: (_swept(code[d], d), count) for d, count in counts.items()}
     for (d, (small, _)), (larger, (large, _)) in itertools.pairwise(circuits.items()):
         if large.num_detectors <= small.num_detectors:
             warn_accuracy(
@@ -61,8 +62,27 @@ def family_of(code: Code, distances: Iterable[int] | None, rounds: int | str | N
                 f"{d}. Check that each is given with its own distance."
             )
     # Named for the smallest, so that larger distances can be added to a saved sweep.
-    digest = hashlib.sha256(str(circuits[min(circuits)][0]).encode()).hexdigest()[:16]
-    return Family(f"circuit:{digest}", _rule(rounds), circuits)
+    return Family(_name(circuits[min(circuits)][0]), _rule(rounds), circuits)
+
+
+def one_circuit(
+    code: str | stim.Circuit | PathLike, distance: int | None, rounds: int | str | None
+) -> tuple[str, stim.Circuit]:
+    """Checks the arguments of `budget` that have these names, and gives a name and the circuit."""
+    if isinstance(code, str) and not code.endswith(".stim"):
+        family = family_of(code, [3 if distance is None else distance], rounds)
+        ((size, (circuit, count)),) = family.circuits.items()
+        return f"{code}, distance {size}, {count} round{'s' * (count > 1)}", circuit
+    if not isinstance(code, str | stim.Circuit | os.PathLike):
+        raise invalid("code", "the name of a Stim code, a circuit or its file", code)
+    if distance is not None or rounds is not None:
+        raise InputError("Your own circuit has its distance and rounds already. Give neither.")
+    circuit, _ = _own(code, "The circuit" if isinstance(code, stim.Circuit) else str(code))
+    return _name(circuit), circuit
+
+
+def _name(circuit: stim.Circuit) -> str:
+    return f"circuit:{hashlib.sha256(str(circuit).encode()).hexdigest()[:16]}"
 
 
 def _checked(distances: Iterable[int]) -> list[int]:
@@ -114,8 +134,19 @@ def _generated(name: str, distances: list[int], rounds: int | str | None) -> Fam
     return Family(name, _rule(rounds), circuits)
 
 
-def _own(given: stim.Circuit | PathLike, distance: int) -> stim.Circuit:
+def _swept(given: stim.Circuit | PathLike, distance: int) -> stim.Circuit:
     label = f"The circuit of distance {distance}" if isinstance(given, stim.Circuit) else str(given)
+    circuit, has_noise = _own(given, label)
+    if has_noise:
+        warn_accuracy(
+            f"{label} has noise of its own, which is kept and is not swept. "
+            "Remove it with Stim's without_noise() to see the device's noise alone."
+        )
+    return circuit
+
+
+def _own(given: stim.Circuit | PathLike, label: str) -> tuple[stim.Circuit, bool]:
+    """The caller's circuit, once it is known to be a code, and whether it has noise of its own."""
     circuit = given if isinstance(given, stim.Circuit) else parse(read_text(given), given)
     try:
         read(circuit)
@@ -128,9 +159,4 @@ def _own(given: stim.Circuit | PathLike, distance: int) -> stim.Circuit:
         raise file_error(label, f"Stim cannot use it. Correct this: {reason}") from None
     if not circuit.num_detectors or not circuit.num_observables:
         raise file_error(label, "it needs a DETECTOR and an OBSERVABLE_INCLUDE. Add them.")
-    if model.num_errors:
-        warn_accuracy(
-            f"{label} has noise of its own, which is kept and is not swept. "
-            "Remove it with Stim's without_noise() to see the device's noise alone."
-        )
-    return circuit
+    return circuit, bool(model.num_errors)

@@ -27,16 +27,15 @@ def held_back() -> Iterator[list[str]]:
 
 
 class Notices:
-    """Passes on the first warning of each kind, with the value of the setting that earned it."""
+    """Passes on the first warning of each kind, with the label of the point that earned it."""
 
-    def __init__(self, setting: str) -> None:
-        self._setting = setting
+    def __init__(self) -> None:
         self._given: set[tuple[str, ...]] = set()
 
-    def give(self, value: float, messages: Iterable[str]) -> None:
+    def give(self, label: str, messages: Iterable[str]) -> None:
         for message in messages:
             # Warnings of one kind begin with the same words, and differ in their figures.
             kind = tuple(re.findall(r"[A-Za-z]+", message)[:4])
             if kind not in self._given:
                 self._given.add(kind)
-                warn_accuracy(f"At {self._setting} = {value:g}: {message}")
+                warn_accuracy(f"{label}: {message}" if label else message)

@@ -55,7 +55,13 @@ def error_over(point: Point, rounds: int, error_per_shot: float) -> float:
 
 def interval_over(point: Point, rounds: int) -> tuple[float, float]:
     """The Clopper-Pearson interval of the logical error over that many rounds."""
-    bad, good, tail = point.errors, point.shots - point.errors, (1 - CONFIDENCE) / 2
-    low = special.betaincinv(bad, good + 1, tail) if bad else 0.0
-    high = special.betaincinv(bad + 1, good, 1 - tail) if good else 1.0
+    low, high = binomial_interval(point.errors, point.shots)
     return error_over(point, rounds, low), error_over(point, rounds, high)
+
+
+def binomial_interval(errors: int, shots: int) -> tuple[float, float]:
+    """The Clopper-Pearson interval of the error of a shot."""
+    good, tail = shots - errors, (1 - CONFIDENCE) / 2
+    low = special.betaincinv(errors, good + 1, tail) if errors else 0.0
+    high = special.betaincinv(errors + 1, good, 1 - tail) if good else 1.0
+    return float(low), float(high)

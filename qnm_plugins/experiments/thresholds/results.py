@@ -26,6 +26,7 @@ class Study(NamedTuple):
     memory: str
     echoes: int
     decoder: str
+    interference: bool
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,14 @@ class Sweep:
         setting: What was swept: "scale", or the name of a device setting.
         code: Stim's name for the code, or "circuit:" and a digest of the smallest circuit.
         rounds: The rounds in a shot, such as "d", "3d" or "10".
-        memory: "gate", "run" or "shot".
+        memory: "gate", "run", "circuit" or "shot".
         echoes: π pulses for each idle qubit in each layer that has room for them.
         decoder: sinter's name for it.
         points: In order of distance, then of value.
         depolarizing: The same sweep with each channel replaced by depolarizing noise of equal
             average error, if that was run.
+        interference: Whether errors added up in amplitude across entangling gates, as they do with
+            "circuit" and "shot". A file may also hold shots of "shot" that were taken without it.
     """
 
     device: str
@@ -54,6 +57,7 @@ class Sweep:
     decoder: str
     points: tuple[Point, ...] = field(repr=False)
     depolarizing: "Sweep | None" = field(default=None, repr=False)
+    interference: bool = False
 
     @property
     def distances(self) -> tuple[int, ...]:
@@ -89,6 +93,9 @@ def metadata(
 ) -> dict[str, Any]:
     """The `json_metadata` of one point. sinter's own column holds the decoder."""
     shared = {name: item for name, item in study._asdict().items() if name != "decoder"}
+    # The metadata is part of a point's key, which must stay the same for saved sweeps to resume.
+    if not study.interference:
+        del shared["interference"]
     noise = "depolarizing" if depolarizing else "device"
     own = {"d": distance, "value": value, "r": rounds, "observables": observables}
     return {"qnm": VERSION, "noise": noise, **shared, **own}
@@ -116,7 +123,9 @@ def gather(totals: Iterable[sinter.TaskStats]) -> list[Sweep]:
         )
     sweeps = []
     for study, groups in found.items():
-        own, baseline = (Sweep(*study, tuple(g[key] for key in sorted(g))) for g in groups)
+        own, baseline = (
+            Sweep(**study._asdict(), points=tuple(g[key] for key in sorted(g))) for g in groups
+        )
         sweeps.append(dataclasses.replace(own, depolarizing=baseline if baseline.points else None))
     return sweeps
 
@@ -126,7 +135,8 @@ def parse(stats: sinter.TaskStats) -> tuple[Study, bool, Point]:
     fields = stats.json_metadata
     try:
         names = [str(fields[name]) for name in ("device", "setting", "code", "rounds", "memory")]
-        study = Study._make([*names, whole("echoes", fields["echoes"]), stats.decoder])
+        echoes, interference = whole("echoes", fields["echoes"]), fields.get("interference") is True
+        study = Study._make([*names, echoes, stats.decoder, interference])
         noise = one_of("noise", fields["noise"], ("device", "depolarizing"))
         point = Point(
             whole("d", fields["d"], 1),

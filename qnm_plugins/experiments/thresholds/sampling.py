@@ -16,7 +16,7 @@ import stim
 
 from qnm_plugins.adapters.stim.decoding import compile_decoder
 from qnm_plugins.device.device import Device
-from qnm_plugins.experiments.executors import Pool
+from qnm_plugins.experiments.executors import ExecutorLike, Pool, default_processes
 from qnm_plugins.experiments.thresholds.notices import Notices, held_back
 from qnm_plugins.support.cache import BoundedCache
 from qnm_plugins.support.progress import progress_bar
@@ -26,6 +26,8 @@ _SMALLEST_CHUNK = 512
 # In shots times detectors: a chunk takes seconds at most, and a batch a few megabytes.
 _LARGEST_CHUNK = 20_000_000
 _LARGEST_BATCH = 4_000_000
+# Less work than this is done before processes would have started.
+_LITTLE_WORK = 20_000_000
 
 _Sample = Callable[[int, np.random.SeedSequence], int]
 _KEPT_SAMPLERS = 16
@@ -47,6 +49,7 @@ class Job(NamedTuple):
     Attributes:
         circuit: Noisy; or, if there is a `device`, ideal.
         device: Given for ``memory="shot"`` alone.
+        label: What a warning calls the point, such as "At scale = 2".
     """
 
     circuit: str
@@ -55,6 +58,7 @@ class Job(NamedTuple):
     detectors: int
     metadata: dict[str, Any]
     strong_id: str
+    label: str
 
     def stats(self, shots: int = 0, errors: int = 0, seconds: float = 0.0) -> sinter.TaskStats:
         return sinter.TaskStats(
@@ -81,6 +85,15 @@ class _Chunk(NamedTuple):
     job: Job
     shots: int
     seed: np.random.SeedSequence
+
+
+def executor_for(
+    jobs: Sequence[Job], limits: Limits, executor: ExecutorLike | None
+) -> ExecutorLike | None:
+    """The caller's executor, or else local processes if there is enough work for them."""
+    if executor is None and limits.shots * sum(job.detectors for job in jobs) > _LITTLE_WORK:
+        return default_processes()
+    return executor
 
 
 def collect(
@@ -120,7 +133,7 @@ def collect(
         while group := [job for job in jobs if share(job) < 1][:at_once]:
             for result, messages in pool.map(_run, wave(group)):
                 job = sent.popleft()
-                notices.give(job.metadata["value"], messages)
+                notices.give(job.label, messages)
                 before = share(job)
                 # A chunk that was sent ahead of its point's last one is not needed.
                 if before < 1:
@@ -158,7 +171,8 @@ def _compile(job: Job) -> _Sample:
         task = sinter.Task(circuit=circuit, decoder=job.decoder, json_metadata=job.metadata)
         compiled = SinterSampler(job.device, decoder=job.decoder).compiled_sampler_for_task(task)
         return lambda shots, seed: compiled.sample(shots, seed=seed).errors
-    decoder = compile_decoder(circuit, job.decoder, f"the circuit of distance {job.metadata['d']}")
+    name = f"the circuit of distance {job.metadata['d']}" if "d" in job.metadata else "this circuit"
+    decoder = compile_decoder(circuit, job.decoder, name)
 
     def sample(shots: int, seed: np.random.SeedSequence) -> int:
         sampler = circuit.compile_detector_sampler(seed=seed_number(seed))

@@ -1,20 +1,26 @@
 """From a device and a code to the points of a sweep."""
 
+import itertools
+import json
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from qnm_plugins.adapters.stim.noise import add_noise
-from qnm_plugins.adapters.stim.text import to_text
-from qnm_plugins.circuits.placement import MEMORIES
-from qnm_plugins.device.device import Device, engine_of, fingerprint
-from qnm_plugins.experiments.executors import ExecutorLike, default_processes, open_pool
-from qnm_plugins.experiments.thresholds.codes import GENERATED, Code, Family, family_of
-from qnm_plugins.experiments.thresholds.echoes import add_echoes
-from qnm_plugins.experiments.thresholds.identity import strong_id
-from qnm_plugins.experiments.thresholds.interference import check_interference
+import sinter
+
+from qnm_plugins.device.device import Device, fingerprint
+from qnm_plugins.experiments.executors import ExecutorLike, open_pool
+from qnm_plugins.experiments.thresholds.codes import GENERATED, Code, family_of
+from qnm_plugins.experiments.thresholds.jobs import Decoder, Variant, checked_options, with_echoes
+from qnm_plugins.experiments.thresholds.memory import (
+    INTERFERING,
+    Memory,
+    final_memory,
+    first_memory,
+)
 from qnm_plugins.experiments.thresholds.notices import Notices, held_back
-from qnm_plugins.experiments.thresholds.results import Study, Sweep, gather, metadata
-from qnm_plugins.experiments.thresholds.sampling import Job, Limits, collect
+from qnm_plugins.experiments.thresholds.results import Study, Sweep, gather, metadata, version_of
+from qnm_plugins.experiments.thresholds.sampling import Job, collect, executor_for
 from qnm_plugins.experiments.thresholds.store import Totals, journal
 from qnm_plugins.support import checks
 from qnm_plugins.support.errors import InputError, suggestion, warn_accuracy
@@ -22,14 +28,10 @@ from qnm_plugins.support.files import PathLike
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import Seed, root_seed
 
-DECODERS = ("pymatching", "pymatching-correlated")
 _NUMBERS = (
     *("rabi_hz", "pulse_time", "two_qubit_time", "measure_time", "reset_time", "t1"),
     *("readout_error", "reset_error", "one_qubit_error", "two_qubit_error"),
 )
-# In shots times detectors: less work than this is done before processes would have started.
-_SMALL_SWEEP = 20_000_000
-_MOST_ECHOES = 1000
 
 
 def sweep(
@@ -40,10 +42,10 @@ def sweep(
     code: Code = GENERATED[0],
     distances: Iterable[int] | None = None,
     rounds: int | str | None = None,
-    memory: str = "gate",
+    memory: Memory | None = None,
     echoes: int = 0,
     depolarizing: bool = True,
-    decoder: str = "pymatching",
+    decoder: Decoder = "pymatching",
     max_shots: int = 100_000,
     max_errors: int = 1000,
     path: PathLike | None = None,
@@ -63,9 +65,10 @@ def sweep(
         distances: Of a generated code; 3, 5 and 7 by default.
         rounds: In each shot: a number, or a rule such as "d" (the default), "3d" or "2d+1". For
             your own circuits it is required, and says what they hold.
-        memory: "gate", "run" or "shot".
+        memory: "gate", "run", "circuit" or "shot". By default "circuit", or "shot" if at any of the
+            values the noise is so shared or bursty that it needs it. The result says which.
         echoes: This many evenly spaced π pulses on each qubit that idles through a layer, where
-            they fit. They need ``memory="run"`` or ``"shot"``.
+            they fit. They cannot work with ``memory="gate"``.
         depolarizing: Whether to run the sweep again with each channel replaced by depolarizing
             noise of the same average error.
         decoder: "pymatching" or "pymatching-correlated".
@@ -76,50 +79,79 @@ def sweep(
         seed: Fixes the shots, whatever the executor and however often the run is resumed.
         executor: A number of local processes, a Dask scheduler's address, a `distributed.Client`
             or a `concurrent.futures.Executor`. By default, a process for each core.
-        progress: Whether to show a bar on a terminal.
+        progress: Whether to show a bar on a terminal, and to say why if the memory that is taken
+            is not "circuit".
+
+    Returns:
+        The shots and errors of each point, from which the threshold and Λ are fitted.
+
+    Examples:
+        >>> import qnm_plugins as qnm
+        >>> device = qnm.Device(pulse_time=1e-6, two_qubit_time=1e-5, two_qubit_error=1e-3)
+        >>> result = qnm.thresholds.sweep(device, [2, 4], distances=[3], max_shots=500, seed=1)
+        >>> result.memory, [(point.value, point.shots) for point in result.points]
+        ('circuit', [(2.0, 500), (4.0, 500)])
     """
-    engine_of(device)
-    checks.one_of("memory", memory, MEMORIES)
-    checks.one_of("decoder", decoder, DECODERS)
-    limits = Limits(
-        checks.whole("max_shots", max_shots, 1), checks.whole("max_errors", max_errors, 1)
-    )
-    echoes, root = checks.whole("echoes", echoes), root_seed(seed)
-    if echoes > _MOST_ECHOES:
-        raise checks.invalid("echoes", f"at most {_MOST_ECHOES}", echoes)
-    if echoes and memory == "gate":
-        warn_accuracy(
-            "With memory='gate' the noise is forgotten at each pulse, so an echo cannot refocus "
-            "it. Use memory='run' or 'shot' with echoes."
-        )
+    identity, root = fingerprint(device), root_seed(seed)
+    echoes, limits = checked_options(memory, echoes, decoder, max_shots, max_errors)
     devices = _devices(device, setting, values)
     family = family_of(code, distances, rounds)
-    study = Study(fingerprint(device), setting, family.name, family.rounds, memory, echoes, decoder)
-    jobs: list[Job] = []
-    notices = Notices(setting)
-    with progress_bar(len(devices), "Adding noise", unit=" values", show=progress) as bar:
-        for value, swept in devices.items():
+    used, notices = memory or first_memory(device, say=progress), Notices()
+
+    points = {}
+    places = list(itertools.product(devices, family.circuits))
+    with progress_bar(len(places), "Adding noise", unit=" points", show=progress) as bar:
+        for value, distance in places:
+            ideal, label = family.circuits[distance][0], f"At {setting} = {value:g}"
             with held_back() as messages:
-                jobs += _jobs(study, family, value, swept, bool(depolarizing))
-            notices.give(value, messages)
+                circuit = with_echoes(ideal, devices[value], echoes, used)
+            notices.give(label, messages)
+            own = Variant(ideal, circuit, devices[value], used, label)
+            points[value, distance] = own, own.noisy(notices, advise=memory is not None)
             bar.update()
-    check_interference(family.circuits[min(family.circuits)][0], setting, devices)
-    if executor is None and limits.shots * sum(job.detectors for job in jobs) > _SMALL_SWEEP:
-        executor = default_processes()
-    with open_pool(executor) as pool, journal(path) as (saved, save):
-        _check_saved(jobs, saved)
+    if memory is None:
+        bursts = ((own.label, noisy.bursts) for own, noisy in points.values())
+        used = final_memory(used, bursts, say=progress)
+    study = Study(
+        identity, setting, family.name, family.rounds, used, echoes, decoder, used in INTERFERING
+    )
+
+    jobs = []
+    for (value, distance), (own, noisy) in points.items():
+        place = distance, value, family.circuits[distance][1], own.ideal.num_observables
+        jobs.append(own._replace(memory=used).job(noisy, decoder, metadata(study, False, *place)))
+        if depolarizing:
+            baseline, tags = _depolarized(own), metadata(study, True, *place)
+            jobs.append(baseline.job(baseline.noisy(notices), decoder, tags))
+    with open_pool(executor_for(jobs, limits, executor)) as pool, journal(path) as (saved, save):
+        _check_saved(jobs, saved, memory is None)
         totals = {job.strong_id: saved.get(job.strong_id, job.stats()) for job in jobs}
         collect(jobs, totals, limits, root, pool, save, notices, progress)
     return gather(totals.values())[0]
 
 
-def _check_saved(jobs: list[Job], saved: Totals) -> None:
-    known = [(stats.decoder, stats.json_metadata) for stats in saved.values()]
-    stale = sum(job.strong_id not in saved and (job.decoder, job.metadata) in known for job in jobs)
-    if stale:
+def _check_saved(jobs: list[Job], saved: Totals, memory_was_chosen: bool) -> None:
+    """Warns of saved shots that the caller probably meant to resume, and that do not count."""
+
+    def place(point: Job | sinter.TaskStats, tags: dict[str, Any]) -> tuple[str, str]:
+        kept = {key: tags[key] for key in tags.keys() - {"memory", "interference"}}
+        return point.decoder, json.dumps(kept, sort_keys=True)
+
+    memories = defaultdict(set)
+    for stats in saved.values():
+        if version_of(stats) is not None:
+            memories[place(stats, stats.json_metadata)].add(stats.json_metadata["memory"])
+    fresh = [memories[place(job, job.metadata)] for job in jobs if job.strong_id not in saved]
+    memory = jobs[0].metadata["memory"]
+    if stale := sum(memory in found for found in fresh):
         warn_accuracy(
             f"The saved shots of {stale} point(s) are of another circuit, or of a release with "
             "other noise for this device. Those points start afresh."
+        )
+    elif memory_was_chosen and (others := set().union(*fresh)):
+        warn_accuracy(
+            f"The file holds this sweep with memory {min(others)!r}, and it starts afresh with "
+            f"{memory!r}. To resume the saved one, name its memory."
         )
 
 
@@ -150,7 +182,10 @@ def _devices(device: Device, setting: str, values: Iterable[float]) -> dict[floa
     return devices
 
 
-def _depolarized(device: Device) -> Device:
+def _depolarized(variant: Variant) -> Variant:
+    """The baseline. Depolarizing errors do not interfere, so it has at most the memory "run"."""
+    device = variant.device
+
     def without_model(overrides: Mapping[Any, Mapping[str, Any]]) -> dict[Any, dict[str, Any]]:
         return {
             where: {name: value for name, value in own.items() if name != "model"}
@@ -158,28 +193,7 @@ def _depolarized(device: Device) -> Device:
         }
 
     qubits, pairs = without_model(device.qubits), without_model(device.pairs)
-    return device.replace(model="depolarizing", qubits=qubits, pairs=pairs)
-
-
-def _jobs(
-    study: Study, family: Family, value: float, device: Device, depolarizing: bool
-) -> Iterator[Job]:
-    """The points at one value of the setting."""
-    by_shot = study.memory == "shot"
-    variants = [device, _depolarized(device)] if depolarizing else [device]
-    for distance, (ideal, rounds) in family.circuits.items():
-        circuit = add_echoes(ideal, device, study.echoes) if study.echoes else ideal
-        if study.echoes and circuit is ideal:
-            warn_accuracy(
-                f"No layer has an idle qubit and room for {study.echoes} π pulse(s), so no echo is "
-                "played. Ask for fewer, or check the device's measure_time."
-            )
-        for variant in variants:
-            own = variant is device
-            tags = metadata(study, not own, distance, value, rounds, ideal.num_observables)
-            # The average of memory "shot", with which it is decoded, is memory "run".
-            noisy = add_noise(circuit, variant, "run" if by_shot else study.memory)
-            drawn = device if by_shot and own else None
-            text = str(noisy) if drawn is None else to_text(circuit)
-            name = strong_id(ideal, noisy, study.decoder, tags)
-            yield Job(text, drawn, study.decoder, ideal.num_detectors, tags, name)
+    return variant._replace(
+        device=device.replace(model="depolarizing", qubits=qubits, pairs=pairs),
+        memory="gate" if variant.memory == "gate" else "run",
+    )

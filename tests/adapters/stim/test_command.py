@@ -25,11 +25,12 @@ def test_a_pipe_keeps_every_digit():
     assert stim.Circuit(result.stdout) == expected("gate")
 
 
-def test_files_in_any_encoding(folder):
+@pytest.mark.parametrize("memory", ["run", "circuit"])
+def test_files_in_any_encoding(folder, memory):
     (folder / "in.stim").write_bytes(ECHO.replace("\n", "\r\n").encode("utf-16"))
-    result = CliRunner().invoke(main, "stim device.toml in.stim -o out.stim --memory run")
+    result = CliRunner().invoke(main, f"stim device.toml in.stim -o out.stim --memory {memory}")
     assert (result.exit_code, result.stdout) == (0, "")
-    assert stim.Circuit.from_file("out.stim") == expected("run")
+    assert stim.Circuit.from_file("out.stim") == expected(memory)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ DEVICE = qnm.Device(
     reset_error=0.01,
 )
 CODE = stim.Circuit.generated("surface_code:rotated_memory_x", distance=3, rounds=3)
-FIXED = ("gate", "run")
+FIXED = ("gate", "run", "circuit")
 # A bit-flip code whose logical qubit is entangled with the reference qubit 3.
 BOUNDED = """
     MPP{tag} Z0*Z3 Z0*Z1 Z1*Z2
@@ -43,6 +43,8 @@ BOUNDED = """
 ENTRIES = {
     "add_noise": lambda circuit: qnm.stim.add_noise(circuit, DEVICE),
     "detector_sampler": lambda circuit: qnm.stim.detector_sampler(circuit, DEVICE),
+    "exact": lambda circuit: qnm.stim.detector_sampler(circuit, DEVICE, exact=True),
+    "budget": lambda circuit: qnm.thresholds.budget(DEVICE, circuit, band_edges_hz=[], max_shots=1),
     "SinterSampler": lambda circuit: qnm.stim.SinterSampler(DEVICE).compiled_sampler_for_task(
         sinter.Task(circuit=circuit)
     ),
@@ -128,7 +130,7 @@ def test_noiseless_instructions_take_no_time_and_turn_the_errors_before_them(mem
     assert rate == pytest.approx(expected, rel=0.04)
 
 
-@pytest.mark.parametrize("entry", ["add_noise", "SinterSampler", "sweep"])
+@pytest.mark.parametrize("entry", ENTRIES)
 def test_noisy_boundaries_are_pointed_out_and_noiseless_ones_are_not(entry):
     noisy, ideal = (stim.Circuit(BOUNDED.format(tag=tag)) for tag in ("", "[noiseless]"))
     assert "flip observable 0 and no detector" in said(ENTRIES[entry], noisy)

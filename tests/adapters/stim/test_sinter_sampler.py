@@ -7,6 +7,7 @@ import sinter
 import stim
 
 import qnm_plugins as qnm
+from qnm_plugins.device.device import fingerprint
 
 DEVICE = qnm.Device(
     shared_dephasing=qnm.OrnsteinUhlenbeck(600, 1e-3),
@@ -20,7 +21,7 @@ SAMPLER = qnm.stim.SinterSampler(DEVICE)
 
 def by_hand(shots, seed, device=DEVICE):
     """The detection events, and whether matching on the averaged model gets each shot wrong."""
-    noisy = qnm.stim.add_noise(CODE, device, "run")
+    noisy = qnm.stim.add_noise(CODE, device, "circuit")
     model = noisy.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
     sampler = qnm.stim.detector_sampler(CODE, device, seed)
     events, flips = sampler.sample(shots, separate_observables=True)
@@ -52,7 +53,7 @@ def test_postselection():
 
 def test_it_runs_in_sinters_workers():
     loud = DEVICE.scaled(5)
-    sampler, shots = qnm.stim.SinterSampler(loud), 60_000
+    sampler, shots = qnm.stim.SinterSampler(loud), 20_000
     (stats,) = sinter.collect(
         num_workers=1,
         tasks=[sinter.Task(circuit=CODE)],
@@ -62,13 +63,14 @@ def test_it_runs_in_sinters_workers():
     )
     expected = by_hand(shots, 1, loud)[1].sum()
     # sinter takes no seed. With so many errors, the tolerance is five standard deviations.
-    assert expected > 8000
-    assert stats.errors / stats.shots == pytest.approx(expected / shots, rel=0.075)
+    assert expected > 5000
+    assert stats.errors / stats.shots == pytest.approx(expected / shots, rel=0.08)
 
 
 def test_it_is_a_value_whose_name_tells_devices_apart():
     copy = pickle.loads(pickle.dumps(SAMPLER))
     assert (copy, copy.name) == (SAMPLER, SAMPLER.name)
+    assert SAMPLER.name != f"pymatching-shot-{fingerprint(DEVICE)}"  # That of older shots.
     others = [
         qnm.stim.SinterSampler(DEVICE.scaled(2)),
         qnm.stim.SinterSampler(DEVICE, repetition_period=1),

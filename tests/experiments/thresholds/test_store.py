@@ -16,6 +16,7 @@ import stim
 import qnm_plugins as qnm
 from qnm_plugins.experiments.thresholds.identity import strong_id
 from qnm_plugins.experiments.thresholds.store import journal
+from qnm_plugins.plots.thresholds import describe
 from tests.experiments.cluster import local_client
 from tests.experiments.thresholds.studies import UNIFORM, UNIFORM_FILE, small_sweep
 
@@ -282,6 +283,34 @@ def test_a_file_that_cannot_be_used_is_refused_and_untouched(path, change, messa
         with pytest.raises(qnm.InputError, match=message):
             use(path)
     assert path.read_text() == content
+
+
+@pytest.fixture
+def stored(path):
+    """The arguments of a sweep that the file holds with "shot", "run" and "gate", in version 1."""
+    path.write_bytes((ROOT / "tests" / "stored" / "threshold_memories_v1.csv").read_bytes())
+    device = UNIFORM.replace(dephasing=qnm.OrnsteinUhlenbeck(100, 1e-3))
+    return {"device": device, "values": [30], "distances": [3], "path": path}
+
+
+def test_saved_sweeps_of_gate_and_run_resume_when_their_memory_is_named(path, stored):
+    saved, (_, *sweeps) = path.read_bytes(), qnm.thresholds.read(path)
+    for memory, sweep in zip(("run", "gate"), sweeps, strict=True):
+        assert small_sweep(memory=memory, depolarizing=True, max_shots=512, **stored) == sweep
+    assert path.read_bytes() == saved
+    with pytest.warns(qnm.AccuracyWarning, match="memory 'gate'.*name its memory"):
+        assert small_sweep(max_shots=1, **stored).memory == "circuit"
+
+
+def test_shots_saved_without_interference_are_read_and_never_added_to(path, stored):
+    old = qnm.thresholds.read(path)[0]
+    assert (old.memory, old.interference) == ("shot", False)
+    assert old.points == (qnm.thresholds.Point(3, 30.0, 3, 512, 25),)
+    assert "shot without interference" in describe(old)
+    with pytest.warns(qnm.AccuracyWarning, match="afresh"):
+        new = small_sweep(memory="shot", max_shots=100, **stored)
+    assert (new.device, new.interference, new.points[0].shots) == (old.device, True, 100)
+    assert qnm.thresholds.read(path)[::3] == (old, new)
 
 
 def test_the_stored_file_of_version_1_still_reads():

@@ -161,7 +161,7 @@ def test_echoes_between_noiseless_boundaries_spare_the_reference_qubit():
 
 def test_echoes_that_cannot_work_are_pointed_out():
     with pytest.warns(qnm.AccuracyWarning, match="cannot refocus"):
-        small_sweep(SLOW, [1], echoes=2, max_shots=10)
+        small_sweep(SLOW, [1], echoes=2, memory="gate", max_shots=10)
     with pytest.warns(qnm.AccuracyWarning, match="no echo is played"):
         small_sweep(SLOW, [1], echoes=900, memory="run", max_shots=10)
     untimed = {3: stim.Circuit("R 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]")}
@@ -182,36 +182,44 @@ def test_shot_memory_sees_shared_noise_and_agrees_for_white_noise():
     assert apart[1] > 5
 
 
+def test_by_default_the_phases_of_successive_gates_add_up():
+    # Each of three qubits in |+⟩ dephases through four CZs that change nothing else.
+    layers = "RX[noiseless] 0 2 4\n" + "CZ 0 1 2 3 4 5\n" * 4 + "MX[noiseless] 0 2 4\n"
+    checks = "DETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    device = qnm.Device(dephasing=qnm.QuasiStatic(300), pulse_time=1e-9, two_qubit_time=1e-4)
+    options = {"code": {3: stim.Circuit(layers + checks)}, "distances": None, "rounds": 1}
+    options |= {"max_shots": 100_000, "max_errors": 10**6}
+    one_gate = 2 * (math.pi * 300 * 1e-4) ** 2
+    for memory, exponent in ((None, 16 * one_gate), ("shot", 16 * one_gate), ("run", 4 * one_gate)):
+        p = (1 - math.exp(-exponent)) / 2
+        expected = 100_000 * (3 * p**2 - 2 * p**3)
+        (point,) = small_sweep(device, [1], memory=memory, **options).points
+        assert point.errors == pytest.approx(expected, abs=4 * math.sqrt(expected))
+
+
+SHARED = {"dephasing": None, "shared_dephasing": SLOW.dephasing}
+
+
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "given", "taken", "message"),
     [
-        ({}, "have 4 times the error.*too low.*qnm validate"),
-        ({"dephasing": None, "shared_dephasing": qnm.Tone(3e3, 1e6 / 29)}, "too high"),
-        ({"dephasing": qnm.White(10.0)}, None),
-        ({"dephasing": None}, None),
-        ({"two_qubit_error": 0.01}, None),
+        ({}, None, "circuit", "^$"),
+        (SHARED, None, "shot", "^Taking memory 'shot', as errors come in bursts at scale = 1: "),
+        ({"qubits": {1: {"model": "nc"}}}, None, "gate", "^Taking memory 'gate', .* model 'nc'.$"),
+        (SHARED, "circuit", "circuit", "^At scale = 1: Errors come in bursts"),
+        (SHARED, "shot", "shot", "^$"),
+        ({"measure_time": 0}, "run", "run", "^At scale = 1: The noise is correlated.*'circuit'.$"),
+        ({"dephasing": qnm.White(10.0)}, "run", "run", "^$"),
     ],
 )
-def test_dephasing_that_is_correlated_between_two_qubit_gates_is_pointed_out(settings, message):
-    device = SLOW.replace(**settings)
+def test_the_memory_that_is_taken_and_what_is_said_of_it(settings, given, taken, message, capsys):
+    options = {"code": SURFACE_X, "distances": [3], "max_shots": 1, "depolarizing": True}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        small_sweep(device, [0, 1, 2], distances=[3], max_shots=1)
-    said = [str(w.message) for w in caught if "correlated" in str(w.message)]
-    assert len(said) == bool(message)
-    assert all(re.search(message, text) for text in said)
-
-
-def test_the_factor_of_correlated_dephasing_allows_for_the_other_errors():
-    rms, time = 100.0, 1e-5
-    # Each qubit flips with (π·rms·time)². Four gates in a row have four times that a gate, so
-    # beside another error of the same size the factor is (4 + 1)/(1 + 1).
-    error = 4 / 5 * 2 * (math.pi * rms * time) ** 2
-    device = qnm.Device(
-        dephasing=qnm.QuasiStatic(rms), rabi_hz=1e9, two_qubit_time=time, two_qubit_error=error
-    )
-    with pytest.warns(qnm.AccuracyWarning, match=r"have 2\.5 times the error"):
-        small_sweep(device, [1], distances=[3], max_shots=1)
+        result = small_sweep(SLOW.replace(**settings), [0, 1], memory=given, **options)
+    assert (result.memory, result.interference) == (taken, taken in ("circuit", "shot"))
+    said = capsys.readouterr().err.strip() + " ".join(str(each.message) for each in caught)
+    assert re.search(message, said)
 
 
 def test_each_kind_of_warning_comes_once_with_its_value():

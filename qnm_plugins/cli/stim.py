@@ -1,11 +1,12 @@
 """``qnm stim``: an ideal Stim circuit in, a noisy one out."""
 
 import sys
-from typing import Any
+from typing import Literal
 
 import click
 
 from qnm_plugins.cli.options import device_argument
+from qnm_plugins.device.device import Device
 from qnm_plugins.support.files import write_text
 from qnm_plugins.tables.files import decode, read_text
 
@@ -28,7 +29,9 @@ from qnm_plugins.tables.files import decode, read_text
     help="Errors add up in amplitude within each gate, along each run of single-qubit gates and "
     "idles, or through the whole circuit.",
 )
-def command(device: Any, circuit: str, out: str, memory: str) -> None:
+def command(
+    device: Device, circuit: str, out: str, memory: Literal["gate", "run", "circuit"]
+) -> None:
     """Add a device's noise to a Stim circuit.
 
     DEVICE is a device file. CIRCUIT is a .stim file; without it the circuit is read from standard

@@ -13,7 +13,7 @@ def progress_bar(total: int | None, label: str, *, unit: str = "it", show: bool 
 
     from tqdm import tqdm
 
-    bar = tqdm
+    bar: Any = tqdm
     if multiprocessing.current_process().name != "MainProcess":
         # A worker shares the terminal, and would draw over its parent's bar.
         show = False

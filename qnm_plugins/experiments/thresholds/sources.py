@@ -50,7 +50,7 @@ def without(device: Device, source: str, band: Band = EVERY_FREQUENCY) -> Device
 
     qubits = {qubit: changed(own) for qubit, own in device.qubits.items()}
     pairs = {pair: changed(own) for pair, own in device.pairs.items()}
-    return Device(**changed(_own(device)) | {"qubits": qubits, "pairs": pairs})
+    return device.replace(**{**changed(_own(device)), "qubits": qubits, "pairs": pairs})
 
 
 def _own(holder: Any) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from qiskit.result.models import ExperimentResult
 from qiskit_aer import AerSimulator
 from qiskit_aer.jobs import AerJob
 
+from qnm_plugins.adapters.aer.control_flow import checked_circuit, loop_counters
 from qnm_plugins.adapters.aer.gates import checked_dt
-from qnm_plugins.adapters.aer.reading import checked_circuit, loop_counters
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.engines.statevector.averages import Expectations
 from qnm_plugins.support.checks import instance, invalid, read_only, real_array, whole

@@ -13,6 +13,7 @@ from qiskit.transpiler import TransformationPass
 from qiskit_aer.backends.backend_utils import BASIS_GATES
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
+from qnm_plugins.adapters.aer.control_flow import bits_of
 from qnm_plugins.adapters.aer.errors import ChannelModel, aer_error, readout_error
 from qnm_plugins.adapters.aer.gates import (
     STANDARD,
@@ -31,7 +32,6 @@ from qnm_plugins.adapters.aer.local_errors import (
     gate_error,
     is_usual,
 )
-from qnm_plugins.adapters.aer.reading import bits_of
 from qnm_plugins.channels.channel import Channel, is_identity
 from qnm_plugins.circuits.blocks import flip_channel
 from qnm_plugins.circuits.schedule import Flip

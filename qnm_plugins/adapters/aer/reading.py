@@ -4,18 +4,18 @@ The `source` of each node is a ``CircuitInstruction`` that Aer runs as it is, on
 outermost circuit.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from qiskit import circuit as qk
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
-from qiskit.circuit.classical import expr
 from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_aer.backends.backend_utils import BASIS_GATES
 
+from qnm_plugins.adapters.aer.control_flow import bits_of, checked_circuit, on_outer_bits
 from qnm_plugins.adapters.aer.gates import (
     STANDARD,
     bound,
@@ -43,7 +43,6 @@ from qnm_plugins.circuits.program import (
     Reset,
     Wait,
 )
-from qnm_plugins.support.checks import instance
 from qnm_plugins.support.errors import InputError
 
 # Other standard gates are written as matrices, so that no method needs a transpiler.
@@ -64,34 +63,6 @@ def read(circuit: QuantumCircuit, dt: float | None) -> Reading:
     """Opens custom and larger gates, and refuses whatever cannot be given its noise."""
     reader = _Reader(checked_circuit(circuit), dt)
     return Reading(reader.body(circuit), reader.prepared, reader.global_phase, reader.saves)
-
-
-def checked_circuit(circuit: object) -> QuantumCircuit:
-    """Deep control flow is refused here, before Qiskit or the reader recurses into it."""
-    checked = instance("circuit", circuit, QuantumCircuit, "a Qiskit QuantumCircuit")
-    for depth, _ in enumerate(_levels(checked)):
-        check_depth(depth)
-    return checked
-
-
-def loop_counters(circuit: QuantumCircuit) -> set[qk.Parameter]:
-    """The parameters that its ``for_loop`` instructions give values to."""
-    flows = (flow for level in _levels(circuit) for body in level for flow in _control_flow(body))
-    return {flow.params[1] for flow in flows if isinstance(flow, qk.ForLoopOp)}
-
-
-def _levels(circuit: QuantumCircuit) -> Iterator[list[QuantumCircuit]]:
-    """The circuit, then its blocks, then theirs, and so on."""
-    level = [circuit]
-    while level:
-        yield level
-        level = [block for body in level for flow in _control_flow(body) for block in flow.blocks]
-
-
-def _control_flow(body: QuantumCircuit) -> list[qk.ControlFlowOp]:
-    items = body.data if body.has_control_flow_op() else ()
-    operations = (item.operation for item in items if item.is_control_flow())
-    return [operation for operation in operations if isinstance(operation, qk.ControlFlowOp)]
 
 
 class _Reader:
@@ -157,7 +128,7 @@ class _Reader:
         elif isinstance(operation, qk.Delay):
             nodes.append(Operation(Wait(delay_seconds(operation, self.dt)), qubits, item))
         elif isinstance(operation, qk.ControlFlowOp):
-            self.control_flow(_on_outer_bits(item), qubits, nodes)
+            self.control_flow(on_outer_bits(item), qubits, nodes)
         elif isinstance(operation, qk.BreakLoopOp | qk.ContinueLoopOp):
             self.jumps, self.escapes = self.jumps + 1, True
             nodes.append(Operation(Mark(flush=True), self.active, item))
@@ -281,27 +252,6 @@ class _Reader:
         """The bits whose measurements a condition has to wait for."""
         bits = bits_of(condition)
         return (*bits, *(source for bit in bits for source in self.stored.get(bit, ())))
-
-
-def bits_of(value: Any) -> list[Hashable]:
-    """The bits and variables in a condition or a classical expression."""
-    if isinstance(value, tuple):
-        return bits_of(value[0])
-    if isinstance(value, expr.Expr):
-        return [bit for variable in expr.iter_vars(value) for bit in bits_of(variable.var)]
-    return list(value) if isinstance(value, qk.ClassicalRegister) else [value]
-
-
-def _on_outer_bits(item: CircuitInstruction) -> CircuitInstruction:
-    """The same control flow, with blocks that use the instruction's own bits."""
-
-    def moved(block: QuantumCircuit) -> QuantumCircuit:
-        if (*block.qubits, *block.clbits) == (*item.qubits, *item.clbits):
-            return block
-        return QuantumCircuit(list(item.qubits), list(item.clbits)).compose(block)
-
-    operation = item.operation
-    return item.replace(operation=operation.replace_blocks([moved(b) for b in operation.blocks]))
 
 
 def _own_matrix(operation: Any) -> Any:

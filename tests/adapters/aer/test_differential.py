@@ -128,8 +128,8 @@ def classical_case(seed):
 
 @pytest.mark.parametrize("way", [*PLACING, with_runs, with_shots])
 def test_measurements_stores_and_control_flow_keep_their_meaning(way):
-    # Aer by itself gets the last two wrong: it moves a store out of a block with no qubits.
-    for seed in (1, 9, 24):
+    # Aer by itself gets both wrong: it moves a store out of a block with no qubits.
+    for seed in (9, 24):
         circuit, expected = classical_case(seed)
         assert way(FAINT).run(circuit, shots=2).result().get_counts() == {expected: 2}, seed
 

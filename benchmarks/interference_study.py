@@ -93,9 +93,8 @@ def main() -> None:
         decoder = pymatching.Matching(model)
         exact = qnm.stim.detector_sampler(circuit, device, seed, exact=True)
         (events, logical), errors = rates(exact, EXACT_SHOTS[name.split()[0].strip(",")], decoder)
-        cells = [
-            f"{events:.4f} ± {errors[0] / events:.1%}; {logical:.2g} ± {errors[1] / max(logical, 1e-9):.0%}"
-        ]
+        shares = errors / [events, max(logical, 1e-9)]
+        cells = [f"{events:.4f} ± {shares[0]:.1%}; {logical:.2g} ± {shares[1]:.0%}"]
         for sampler in (
             qnm.stim.detector_sampler(circuit, device, seed),
             noisy.compile_detector_sampler(seed=seed),

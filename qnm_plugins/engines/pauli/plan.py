@@ -24,9 +24,9 @@ from qnm_plugins.noise.sampler import NoiseSampler, non_gaussian
 from qnm_plugins.support.checks import FloatArray, IntArray
 from qnm_plugins.support.progress import progress_bar
 
-# Beyond so many standard deviations of its angle, an error keeps the probability that it has there.
-# That loses 1e-4 of the errors of a qubit's own noise. Shared noise is followed further, because its
-# rare bursts cause most logical errors.
+# Beyond so many standard deviations of its angle, an error keeps the probability that it has
+# there. That loses 1e-4 of the errors of a qubit's own noise. Shared noise is followed further,
+# because its rare bursts cause most logical errors.
 _OWN_REACH, _SHARED_REACH = 4.0, 5.5
 # The edges of cells in each window of a circuit that needs several.
 _WINDOW_EDGES = 400

@@ -84,7 +84,8 @@ def _command_row() -> Row:
         "only drawing its noise with NumPy's FFT, timed on one sequence in 30",
         ours,
         30 * best_time(partial(_draw_plainly, drawn["lengths"])),
-        1,
+        # The target is a fifth of the time at commit c82714d, which was 4.3 times the peer's.
+        5 / 4.3,
         f'error per Clifford within {difference:.1%} of `memory="run"`',
     )
 

@@ -21,7 +21,11 @@ from qnm_plugins.support.errors import InputError
 
 # How far the fitted B may be from the true one, relative to its largest element.
 _TOLERANCE = 1e-5
-_SAMPLE_COUNTS = (48, 96, 192, 384)
+_SAMPLE_COUNTS = (48, 72, 108, 162, 243, 364)
+_TOO_FAST = (
+    "The gate turns too many times within one of its pieces to be followed. Take a smaller angle, "
+    "more loops or a colder mode."
+)
 
 
 class Curves(NamedTuple):
@@ -152,14 +156,11 @@ def _sampled(
         times = (np.arange(model.pieces)[:, None] + nodes) * (model.duration / model.pieces)
         samples = envelopes(times.ravel())
         samples = samples.reshape(len(samples), *times.shape, *samples.shape[2:])
-        # The fit needs spare nodes, so a third of the Chebyshev series must be negligible.
-        last = np.cos(np.outer(np.arange(2 * count // 3, count), angles)) * (2 / count)
-        if np.abs(np.tensordot(last, samples[0], (1, 1))).max() <= _TOLERANCE * abs(samples).max():
+        # The fit needs spare nodes, so half of the Chebyshev series must be negligible.
+        last = np.cos(np.outer(np.arange(count // 2, count), angles)) * (2 / count)
+        if np.abs(np.tensordot(last, samples, (1, 2))).max() <= _TOLERANCE * abs(samples).max():
             return nodes, samples
-    raise InputError(
-        "The gate turns too many times within one of its pieces to be followed. Take a smaller "
-        "angle, more loops or a colder mode."
-    )
+    raise InputError(_TOO_FAST)
 
 
 def _separated(samples: ComplexArray) -> tuple[FloatArray, ComplexArray]:
@@ -185,12 +186,14 @@ def _fitted(model: GateModel, nodes: FloatArray, values: FloatArray, tolerance: 
     for index, envelope in enumerate(values):
         if index and np.abs(envelope).max(initial=0.0) <= tolerance:
             continue
-        for highest in range(len(nodes) // 2):
+        for highest in range(3 * len(nodes) // 5):
             orders = np.arange(-highest, highest + 1)
             waves = np.exp(1j * np.pi * np.outer(nodes, orders))
             series = np.linalg.pinv(waves, rcond=1e-8) @ envelope
             if np.abs(waves @ series - envelope).max(initial=0.0) <= tolerance:
                 break
+        else:
+            raise InputError(_TOO_FAST)
         # Both a cosine and a sine are half the sum of a wave and its conjugate.
         carrier = (index + 1) // 2 * model.carrier
         phases = np.exp(1j * carrier * length * np.arange(model.pieces))[:, None, None]

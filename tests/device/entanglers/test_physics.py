@@ -171,6 +171,13 @@ def test_slow_amplitude_noise_changes_the_angle_twice_over():
     )
 
 
+def test_a_wide_loop_is_followed():
+    """Slow amplitude noise a adds 2a·θ to the angle θ."""
+    device = ions(shared_amplitude=qnm.QuasiStatic(1e-4))
+    error = device.entangler_channel(math.tau, duration=4 * ION_TIME).average_gate_error
+    assert error == pytest.approx((2e-4 * math.tau) ** 2 / 5, rel=0.01)
+
+
 def tone_phases(rms, hertz):
     """Three phases give the mean of a tone to second order."""
     for phase in np.arange(3) * math.tau / 3:

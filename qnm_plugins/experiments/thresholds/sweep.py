@@ -1,5 +1,6 @@
 """From a device and a code to the points of a sweep."""
 
+import dataclasses
 import itertools
 import json
 from collections import defaultdict
@@ -32,6 +33,8 @@ _NUMBERS = (
     *("rabi_hz", "pulse_time", "two_qubit_time", "measure_time", "reset_time", "t1"),
     *("readout_error", "reset_error", "one_qubit_error", "two_qubit_error"),
 )
+# Those of a modelled gate, which a sweep names "entangler.rabi_hz" and so on.
+_GATE_NUMBERS = ("rabi_hz", "lifetime", "mode_hz", "lamb_dicke", "heating_rate", "mean_phonons")
 
 
 def sweep(
@@ -59,7 +62,7 @@ def sweep(
         device: What the code runs on.
         values: Those of the setting.
         setting: "scale" for ``device.scaled(value)``, or a numeric setting of the device, such as
-            "two_qubit_time", which each value replaces.
+            "two_qubit_time" or "entangler.rabi_hz", which each value replaces.
         code: A name that ``stim.Circuit.generated`` knows, or your own ideal circuits as
             ``{distance: circuit or file name}``.
         distances: Of a generated code; 3, 5 and 7 by default.
@@ -156,7 +159,8 @@ def _check_saved(jobs: list[Job], saved: Totals, memory_was_chosen: bool) -> Non
 
 
 def _devices(device: Device, setting: str, values: Iterable[float]) -> dict[float, Device]:
-    known = ("scale", *_NUMBERS)
+    gate = [f"entangler.{name}" for name in _GATE_NUMBERS if hasattr(device.entangler, name)]
+    known = ("scale", *_NUMBERS, *gate)
     if setting not in known:
         raise InputError(f"A sweep cannot vary {setting!r}. {suggestion(setting, known)}")
     numbers = checks.real_array("values", list(values) if isinstance(values, Iterator) else values)
@@ -164,8 +168,9 @@ def _devices(device: Device, setting: str, values: Iterable[float]) -> dict[floa
         raise checks.invalid("values", "a list of one or more numbers", values)
     # Rounded, so that a value that is computed in another way still finds its saved shots.
     rounded = sorted({float(f"{value:.12g}") + 0.0 for value in numbers})
+    owner = setting.partition(".")[0]
     if setting != "scale" and (
-        any(setting in own for own in (*device.qubits.values(), *device.pairs.values()))
+        any(owner in own for own in (*device.qubits.values(), *device.pairs.values()))
         or (device.gate_times and setting in ("rabi_hz", "pulse_time", "two_qubit_time"))
     ):
         warn_accuracy(
@@ -175,11 +180,20 @@ def _devices(device: Device, setting: str, values: Iterable[float]) -> dict[floa
     devices = {}
     for value in rounded:
         try:
-            scaled = setting == "scale"
-            devices[value] = device.scaled(value) if scaled else device.replace(**{setting: value})
+            devices[value] = _with_value(device, setting, value)
         except InputError as error:
             raise InputError(f"At {setting} = {value:g}: {error} Sweep other values.") from None
     return devices
+
+
+def _with_value(device: Device, setting: str, value: float) -> Device:
+    if setting == "scale":
+        return device.scaled(value)
+    _, _, name = setting.partition(".")
+    if name and not isinstance(device.entangler, str):
+        change: dict[str, Any] = {name: value}
+        return device.replace(entangler=dataclasses.replace(device.entangler, **change))
+    return device.replace(**{setting: value})
 
 
 def _depolarized(variant: Variant) -> Variant:

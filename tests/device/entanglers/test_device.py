@@ -185,3 +185,22 @@ def test_what_cannot_be_played_is_refused_with_the_cause(build, cause):
 def test_a_doubtful_gate_is_warned_of(device, cause):
     with pytest.warns(qnm.AccuracyWarning, match=cause):
         device.entangler_channel()
+
+
+def test_a_sweep_and_a_budget_reach_the_gates_own_settings():
+    device, options = ATOMS.scaled(10), {"memory": "circuit", "max_shots": 2000, "seed": 1}
+    sweep = qnm.thresholds.sweep(
+        device,
+        [5e5, 2e7],
+        setting="entangler.rabi_hz",
+        distances=[3],
+        depolarizing=False,
+        **options,
+    )
+    slow, fast = sweep.points
+    assert slow.errors > 5 * fast.errors
+    with pytest.raises(qnm.InputError, match="cannot vary"):
+        qnm.thresholds.sweep(IONS, [1.0], setting="entangler.lifetime")
+    budget = qnm.thresholds.budget(device, band_edges_hz=[], **options)
+    sources = {entry.source for entry in budget.entries}
+    assert sources == {"entangler.dephasing", "entangler.amplitude", "entangler.lifetime"}

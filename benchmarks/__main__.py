@@ -6,7 +6,18 @@ from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.harness import measure
 
-MODULES = ("channels", "sde", "rb", "stim", "aer", "cirq", "calibration", "thresholds", "reading")
+MODULES = (
+    "channels",
+    "sde",
+    "rb",
+    "stim",
+    "aer",
+    "cirq",
+    "calibration",
+    "thresholds",
+    "reading",
+    "validate",
+)
 
 
 def measured(names, part):

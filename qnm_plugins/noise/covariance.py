@@ -75,10 +75,15 @@ def covariance_of(
             correlated.append((part, factor))
     if any(parts):
         density = density_of(tuple(map(tuple, parts)), tuple(correlated))
-        slowest = math.floor(math.log(_RATIO / grid.span, _RATIO))
-        total += _of_lines(weights, *_slow_lines(density, slowest), grid)
-        total += _of_bands(weights, density, slowest + 1, grid)
+        total += density_covariance(weights, density, grid)
     return total
+
+
+def density_covariance(weights: sparse.csr_array, density: Density, grid: Grid) -> FloatArray:
+    """As `covariance_of`, for noise without lines."""
+    slowest = math.floor(math.log(_RATIO / grid.span, _RATIO))
+    slow = _of_lines(weights, *_slow_lines(density, slowest), grid)
+    return slow + _of_bands(weights, density, slowest + 1, grid)
 
 
 def _of_lines(

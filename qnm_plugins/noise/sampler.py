@@ -19,6 +19,7 @@ from qnm_plugins.noise.source import (
     Source,
     cholesky_factor,
 )
+from qnm_plugins.noise.triangular import quicker_factor
 from qnm_plugins.spectra.base import Spectrum, Sum
 from qnm_plugins.spectra.cross import CrossSpectrum
 from qnm_plugins.spectra.models import (
@@ -239,6 +240,13 @@ def _continuous_sources(
         fourier += fast_bands(density, grid)
         if period is None:
             fourier.append(SlowBand(density, grid))
+            if (
+                method == "auto"
+                and values > SMALL
+                and (factored := quicker_factor(fourier, density, grid))
+            ):
+                yield from (*exact, factored)
+                return
         else:
             yield Drift(density, grid, period)
 

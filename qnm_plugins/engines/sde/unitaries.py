@@ -77,6 +77,7 @@ class ShotSampler:
     Attributes:
         lanes: How many shots are drawn together. Batches hold a multiple of it.
         places: As in `Unitaries`.
+        batch_size: How many shots a batch holds by default, which bounds its memory.
         task: How many shots are worth giving to a thread.
     """
 
@@ -131,6 +132,7 @@ class ShotSampler:
         longest = max((len(record.times) for record in self._integrator.records), default=1)
         # Many short records need wide blocks, as each costs a few calls for every block.
         self.lanes = min(lanes_for(4 * longest), 2 ** max(3, 20 - steps.bit_length()))
+        self.batch_size = self._in_blocks(min(self._fitting(), _BATCH_SHOTS))
         self.task = self._in_blocks(min(_TASK // steps, _BATCH_SHOTS // 4, self._fitting()))
 
     def batches(
@@ -141,7 +143,7 @@ class ShotSampler:
         Shot number k depends on the seed alone: not on `shots`, `size` or `threads`.
         """
         shots, root = checks.whole("shots", shots), root_seed(seed)
-        size = self._in_blocks(min(self._fitting(), _BATCH_SHOTS) if size is None else size)
+        size = self.batch_size if size is None else self._in_blocks(size)
         for first in range(0, shots, size):
             yield self.batch(root, first, min(size, shots - first), thread_count(threads))
 

@@ -91,7 +91,7 @@ class Interpreter(Generic[Memory]):
         rng, sampler = np.random.default_rng(child_seed(seed, 0, index)), self._sampler
         if sampler is None:
             return self._finished(self._batch_size, rng, None, 0)
-        size = min(self._batch_size, sampler.task)
+        size = min(self._batch_size, sampler.batch_size)
         # The sampler starts only at a multiple of its lanes.
         skipped = index * size % sampler.lanes
         drawn = sampler.batch(child_seed(seed, 1), index * size - skipped, skipped + size)

@@ -38,18 +38,18 @@ def alarms(seeds: int = 4) -> None:
 
 
 def codes() -> None:
-    """Stim's rates over Aer's."""
+    """The rates of Stim's memories over those of the exact sampler."""
     devices = {
         "demo": demo_device(),
-        "white": qnm.Device(dephasing=qnm.White(3), **TIMES),
         "slow": qnm.Device(dephasing=OU(500, 1e-3), **TIMES),
+        "shared": qnm.Device(shared_dephasing=OU(500, 1e-3), **TIMES),
         "phase": qnm.Device(dephasing=qnm.PowerLaw(1e-9, 2, 1, 1e6), **TIMES),
     }
     for name, device in devices.items():
         for row in validate(device, only=["codes"], effort=2, seed=1).checks[0].rows:
             if "stand-in" not in row.case and row.reference:
                 ratio, error = row.value / row.reference, row.standard_error / row.reference
-                print(f"{name:6} {row.case:36} {ratio:.2f} ± {error * max(1, ratio):.2f}")
+                print(f"{name:6} {row.case:44} {ratio:.2f} ± {error:.2f} of {row.reference:.2g}")
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ GATES = {
 
 
 class Op(NamedTuple):
-    """A gate of `GATES`, "measure", "reset", or a number: a wait of so many seconds."""
+    """A gate of `GATES`, "measure", or a number: a wait of so many seconds."""
 
     name: str | float
     qubits: tuple[int, ...]
@@ -71,7 +71,7 @@ def controls_of(device: Device, layers: Layers) -> list[Control]:
         else (idle(name),)
         for layer in layers
         for name, qubits in layer
-        if name not in ("measure", "reset")
+        if name != "measure"
     ]
 
 
@@ -85,8 +85,6 @@ def to_qiskit(layers: Layers) -> QuantumCircuit:
                 circuit.delay(name, qubits[0], "s")
             elif name == "measure":
                 circuit.measure(qubits[0], next(bits))
-            elif name == "reset":
-                circuit.reset(qubits[0])
             else:
                 circuit.append(GATES[name].qiskit, qubits)
         circuit.barrier()
@@ -101,7 +99,7 @@ def to_cirq(layers: Layers) -> cirq.Circuit:
             return cirq.WaitGate(cirq.Duration(picos=op.name * 1e12))
         if op.name == "measure":
             return cirq.MeasurementGate(1, str(op.qubits[0]))
-        return cirq.ResetChannel() if op.name == "reset" else GATES[op.name].cirq
+        return GATES[op.name].cirq
 
     return cirq.Circuit(
         cirq.Moment(gate(op).on(*map(cirq.LineQubit, op.qubits)) for op in layer)
@@ -116,7 +114,7 @@ def to_stim(layers: Layers, parities: Sequence[Sequence[int]] = ()) -> stim.Circ
         if not isinstance(op.name, str):
             head: str | None = f"I[wait={op.name!r}s]"
         else:
-            head = {"measure": "M", "reset": "R"}.get(op.name) or GATES[op.name].stim
+            head = "M" if op.name == "measure" else GATES[op.name].stim
         return f"{head} {' '.join(map(str, op.qubits))}\n"
 
     circuit = stim.Circuit("TICK\n".join("".join(map(line, layer)) for layer in layers))

@@ -19,7 +19,7 @@ CHECKS = {
     "rb": "RB in Aer, Cirq and Stim against the prediction",
     "memory": "Channels per gate and per run against trajectories",
     "shots": "Shot samplers against the SDE",
-    "codes": "Stim's shot sampler against Aer on small codes",
+    "codes": "Stim's memories against the exact sampler on a surface code",
 }
 
 

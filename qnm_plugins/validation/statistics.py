@@ -124,12 +124,13 @@ def approximation_row(
     *,
     remedy: str,
     floor: float,
+    poor_from: float = POOR_FROM,
     note: str = "",
 ) -> Row:
     """What an approximation gives, beside the truth. Differences below `floor` mean nothing."""
     size = max(reference, floor)
     difference = (value - reference) / size
-    tolerance = max(POOR_FROM, max(SIGMAS * standard_error, floor) / size)
+    tolerance = max(poor_from, max(SIGMAS * standard_error, floor) / size)
     poor = abs(difference) > tolerance
     if poor:
         times = f"{value / reference:.3g} times" if reference > floor else "far above"

@@ -18,7 +18,7 @@ from qnm_plugins.support.checks import finite, invalid
 from qnm_plugins.support.errors import AccuracyWarning, InputError
 from qnm_plugins.support.progress import progress_bar
 from qnm_plugins.support.seeds import child_seed, root_seed
-from qnm_plugins.validation import adapters, benchmarking, memory, models, sequences, shots
+from qnm_plugins.validation import adapters, benchmarking, codes, memory, models, sequences, shots
 from qnm_plugins.validation.plan import Budget, Case, Plan
 from qnm_plugins.validation.results import CHECKS, Check, Curve, Panel, Report, Row, Verdict
 from qnm_plugins.validation.subject import Subject, timed_pulse
@@ -32,8 +32,8 @@ _PLANS: dict[str, Callable[[Subject], Plan]] = {
     "adapters": adapters.plan,
     "rb": benchmarking.plan,
     "memory": memory.plan,
-    "shots": shots.samplers,
-    "codes": shots.codes,
+    "shots": shots.plan,
+    "codes": codes.plan,
 }
 _LEAST_EFFORT, _MOST_EFFORT = 0.1, 100.0
 _MOST_LISTED = 8

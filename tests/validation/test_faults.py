@@ -147,9 +147,11 @@ def test_swapped_qubits_in_stims_two_qubit_channel(monkeypatch):
 @pytest.mark.parametrize("check", ["shots", "codes"])
 def test_a_shot_sampler_with_twice_the_noise(monkeypatch, check):
     original = qnm.stim.detector_sampler
-    monkeypatch.setattr(
-        qnm.stim, "detector_sampler", lambda c, device, seed: original(c, device.scaled(2), seed)
-    )
+
+    def louder(circuit, device, seed, exact=False):
+        return original(circuit, device if exact else device.scaled(2), seed, exact=exact)
+
+    monkeypatch.setattr(qnm.stim, "detector_sampler", louder)
     cases = [row.case for row in disagreements(ordinary(), check)]
     assert cases
-    assert all(case.startswith("Stim") or "white noise" in case for case in cases)
+    assert all(case.startswith(("Stim", "memory='shot', X basis, stand-in")) for case in cases)

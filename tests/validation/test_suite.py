@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 import qnm_plugins as qnm
 from qnm_plugins.device.device import engine_of
-from qnm_plugins.validation import circuits, shots
+from qnm_plugins.validation import codes
 from qnm_plugins.validation.plan import Budget
 from qnm_plugins.validation.results import CHECKS, Verdict
 from qnm_plugins.validation.statistics import COUNT_RISK, counts_row, exact_row
@@ -176,16 +176,9 @@ def test_a_simulator_that_returns_nan_disagrees():
     assert exact_row("", np.full((4, 4), np.nan), expected).verdict is Verdict.DISAGREES
 
 
-@pytest.mark.parametrize("name", shots.CODES)
-def test_each_code_is_silent_without_noise_and_sees_a_flip_of_its_logical(name):
-    code = shots.CODES[name]
-    circuit = circuits.to_stim(code.layers, [*code.detectors, code.logical])
-    noisy = qnm.stim.add_noise(
-        circuit, qnm.Device(**TIMES, one_qubit_error=0.01, two_qubit_error=0.01)
-    )
-    # Stim refuses to build the model if any parity is not deterministic.
-    events = noisy.detector_error_model(approximate_disjoint_errors=True).compile_sampler(seed=1)
-    assert events.sample(2000)[0].any(axis=0).all()
-    measured = circuit.compile_sampler(seed=1).sample(20)
-    for parity in (*code.detectors, code.logical):
-        assert not (measured[:, parity].sum(axis=1) % 2).any()
+def test_bursts_of_shared_noise_make_the_memory_circuit_poor_and_not_shot():
+    device = qnm.Device(shared_dephasing=qnm.QuasiStatic(100), **TIMES)
+    case = codes.plan(Subject(device, (0, 1))).cases[0]
+    rows = case.run(case.name, Budget(np.random.SeedSequence(1), 0.3))
+    poor = {row.case.partition(",")[0] for row in rows if row.verdict is Verdict.POOR}
+    assert (len(rows), poor) == (4, {"memory='circuit'"})

@@ -83,8 +83,9 @@ def test_stim_gives_the_twirled_survival_of_each_sequence(kind):
     failures = []
     for sequence in qnm.rb.random_sequences([25], 2, seed=1, **kind):
         noisy = qnm.stim.add_noise(sequence.to_stim(), device)
-        (error,) = noisy.detector_error_model(approximate_disjoint_errors=True)
-        failures += error.args_copy()
+        errors = noisy.detector_error_model(approximate_disjoint_errors=True)
+        # Stim keeps errors with different tags apart. The detector fires for an odd number.
+        failures.append((1 - np.prod([1 - 2 * error.args_copy()[0] for error in errors])) / 2)
     assert failures == pytest.approx(1 - exact(device, [25], 2, model="pauli", **kind), rel=1e-4)
 
 

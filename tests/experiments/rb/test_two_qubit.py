@@ -166,11 +166,13 @@ def test_standard_rb_of_qiskit_experiments_gives_the_same_error():
     theirs = results.analysis_results("EPC", dataframe=True).iloc[0].value
     data = qnm.rb.read(results)
     assert (data.num_qubits, set(data.qubits)) == (2, {"(0, 1)"})
-    options = {"memory": "gate", "pulses": "device", "two_qubit_gate": "cx"}
-    comparison = qnm.rb.compare(device, data, sequences=12, seed=1, **options)
+    options = {"qubits": (0, 1), "pulses": "device", "two_qubit_gate": "cx"}
+    predicted = qnm.rb.predict(device, **options)
+    comparison = qnm.rb.compare(device, data, memory="gate", sequences=12, seed=1, **options)
     assert theirs.s < 0.06 * theirs.n
-    assert comparison.simulated.error_per_clifford == pytest.approx(theirs.n, abs=3 * theirs.s)
-    assert comparison.measured.interval[0] < theirs.n < comparison.measured.interval[1]
+    assert theirs.n == pytest.approx(predicted, abs=3 * theirs.s)
+    for fit in (comparison.measured, comparison.simulated):
+        assert fit.interval[0] < predicted < fit.interval[1]
     # Dephasing flips a qubit with the probability π²·S·t/2, and T1 with t/(2·T1).
     share = comparison.spectra.error_per_clifford / comparison.simulated.error_per_clifford
     assert share == pytest.approx(60 * np.pi**2 / (60 * np.pi**2 + 1 / 0.006), abs=0.03)

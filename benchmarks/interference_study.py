@@ -1,12 +1,13 @@
-"""The figures in docs/interference.md: ``python -m benchmarks.interference_study [SPECTRUM]``.
+"""The figures in docs/interference.md: ``python -m benchmarks.interference_study``.
 
-Stim's "circuit" and "shot" are held against the exact sampler on small codes. The optional file is
-a measured spectrum whose header names its unit.
+Stim's "circuit" and "shot" are held against the exact sampler on small codes.
 """
 
+import argparse
 import itertools
-import sys
+import re
 import warnings
+import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -79,13 +80,20 @@ def rates(sampler, shots: int, decoder: pymatching.Matching) -> np.ndarray:
 
 
 def main() -> None:
-    measured = qnm.read_spectrum(sys.argv[1]) if len(sys.argv) > 1 else None
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--spectrum", help="a measured spectrum, whose header names its unit")
+    parser.add_argument("--only", default="", help="a regular expression that picks the cases")
+    arguments = parser.parse_args()
+    measured = qnm.read_spectrum(arguments.spectrum) if arguments.spectrum else None
     print(
         '| Code | Noise | Entangler | Echoes | Exact | "shot" / exact | "circuit" / exact | Warns |'
     )
     print("|---" * 8 + "|")
     warnings.simplefilter("ignore", qnm.AccuracyWarning)
-    for seed, (name, circuit, device) in enumerate(cases(measured)):
+    for name, circuit, device in cases(measured):
+        if not re.search(arguments.only, name):
+            continue
+        seed = zlib.crc32(name.encode())
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             noisy = qnm.stim.add_noise(circuit, device, "circuit")

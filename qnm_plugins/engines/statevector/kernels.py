@@ -14,6 +14,7 @@ from qnm_plugins.support.checks import ComplexArray, FloatArray
 from qnm_plugins.support.kernels import kernel
 
 Indices = NDArray[np.int64]
+_Four = tuple[complex, complex, complex, complex]
 
 
 @kernel(fastmath=True)
@@ -96,7 +97,7 @@ def _scale(vector: ComplexArray, factor: complex, out: ComplexArray) -> None:
 def _multiply(matrix: ComplexArray, vector: ComplexArray, offsets: Indices) -> None:
     """Replaces the vector by matrix·vector."""
     mask, size = offsets[-1], len(offsets)
-    if np.count_nonzero(matrix) == np.count_nonzero(np.diag(matrix)):
+    if _is_diagonal(matrix):
         for state in range(size):
             factor, part, base = matrix[state, state], vector[offsets[state] :], 0
             while base < len(vector):
@@ -110,6 +111,17 @@ def _multiply(matrix: ComplexArray, vector: ComplexArray, offsets: Indices) -> N
             zero, one = vector[low], vector[high]
             vector[low], vector[high] = a * zero + b * one, c * zero + d * one
             base = _next(base, mask)
+    elif size == 4:
+        # Written out, so that the matrix stays in registers.
+        m, base = (_row(matrix, 0), _row(matrix, 1), _row(matrix, 2), _row(matrix, 3)), 0
+        second, third = offsets[1], offsets[2]
+        while base < len(vector):
+            i, j = numba.uint64(base), numba.uint64(base + second)
+            k, n = numba.uint64(base + third), numba.uint64(base + mask)
+            x = vector[i], vector[j], vector[k], vector[n]
+            vector[i], vector[j] = _dot(m[0], x), _dot(m[1], x)
+            vector[k], vector[n] = _dot(m[2], x), _dot(m[3], x)
+            base = _next(base, mask)
     else:
         old, base = np.empty(size, dtype=np.complex128), 0
         while base < len(vector):
@@ -121,6 +133,25 @@ def _multiply(matrix: ComplexArray, vector: ComplexArray, offsets: Indices) -> N
                     total += matrix[row, column] * old[column]
                 vector[numba.uint64(base + offsets[row])] = total
             base = _next(base, mask)
+
+
+@kernel(fastmath=True)
+def _is_diagonal(matrix: ComplexArray) -> bool:
+    for row in range(len(matrix)):
+        for column in range(len(matrix)):
+            if row != column and matrix[row, column] != 0:
+                return False
+    return True
+
+
+@kernel(fastmath=True)
+def _row(matrix: ComplexArray, row: int) -> _Four:
+    return matrix[row, 0], matrix[row, 1], matrix[row, 2], matrix[row, 3]
+
+
+@kernel(fastmath=True)
+def _dot(a: _Four, b: _Four) -> complex:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
 
 
 @kernel(fastmath=True)

@@ -8,6 +8,7 @@ from benchmarks.harness import measure
 
 MODULES = (
     "channels",
+    "gates",
     "sde",
     "rb",
     "stim",

@@ -49,6 +49,8 @@ def plot_gate_error(times: np.ndarray, path: Path) -> None:
     for label, curve, style in zip(CURVES, errors.T, ("k", "--", "--", "--", ":"), strict=True):
         axes.loglog(times * 1e6, curve, style, label=label)
     axes.set(xlabel="Gate time (µs)", ylabel="Average gate error", title="A Mølmer-Sørensen gate")
+    axes.set_xticks([25, 50, 100, 200, 400], ["25", "50", "100", "200", "400"])
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.legend()
     axes.figure.savefig(path, dpi=150)
     print("Gate time  gate error")

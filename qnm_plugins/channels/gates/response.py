@@ -7,9 +7,11 @@ form in which `toggling` integrates against a spectrum. None of it depends on th
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import NDArray
 
 from qnm_plugins.channels.gates.evolution import evolution_of, returns_to_start, start_states
@@ -112,7 +114,7 @@ def _response(model: GateModel, operator: Operator, rotates: bool) -> Response:
     evolution = evolution_of(model)
     space = evolution.system.space
     weights, starts = start_states(space)
-    nodes, samples = _sampled(model, lambda times: evolution.envelopes(operator, times))
+    samples = _sampled(model, lambda times: evolution.envelopes(operator, times))
     # The axes become carrier, piece, node, start of the environment, state and qubits' state.
     samples = samples.reshape(*samples.shape[:-1], len(weights), 4).swapaxes(-3, -2)
     samples = samples * np.sqrt(weights)[:, None, None]
@@ -133,33 +135,35 @@ def _response(model: GateModel, operator: Operator, rotates: bool) -> Response:
     kraus = _in_paulis(kraus.reshape(len(kraus), len(leaks), 4, 4))
     # Noise that cannot leak must not seem to, by rounding.
     kraus[np.abs(kraus) < 1e-12] = 0
-    rest = Incoherent(_fitted(model, nodes, functions, tolerance), kraus, leaks)
+    rest = Incoherent(_fitted(model, functions, tolerance), kraus, leaks)
     rotation = functions @ (2 * _in_paulis(mean)[:, 1:].real)
     # A Pauli that only the errors of this method reach is not turned at all.
     rotation *= np.abs(rotation).max(axis=(1, 2), keepdims=True) > tolerance
-    slow = _fitted(model, nodes, rotation[:1], tolerance)
+    slow = _fitted(model, rotation[:1], tolerance)
     rotation[0] = 0
-    return Response(slow, _fitted(model, nodes, rotation, tolerance), rest)
+    return Response(slow, _fitted(model, rotation, tolerance), rest)
 
 
 def _in_paulis(matrices: ComplexArray) -> ComplexArray:
     return np.tensordot(matrices, pauli_basis(2), ((-2, -1), (2, 1))) / 4
 
 
-def _sampled(
-    model: GateModel, envelopes: Callable[[FloatArray], ComplexArray]
-) -> tuple[FloatArray, ComplexArray]:
-    """Enough Chebyshev nodes between 0 and 1, and the envelopes by carrier, piece and node."""
+def _nodes(count: int) -> FloatArray:
+    """Chebyshev's nodes between 0 and 1."""
+    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+def _sampled(model: GateModel, envelopes: Callable[[FloatArray], ComplexArray]) -> ComplexArray:
+    """The envelopes at enough `_nodes`, by carrier, piece and node."""
     for count in _SAMPLE_COUNTS:
-        angles = np.pi * (np.arange(count) + 0.5) / count
-        nodes = (1 - np.cos(angles)) / 2
+        nodes = _nodes(count)
         times = (np.arange(model.pieces)[:, None] + nodes) * (model.duration / model.pieces)
         samples = envelopes(times.ravel())
         samples = samples.reshape(len(samples), *times.shape, *samples.shape[2:])
         # The fit needs spare nodes, so half of the Chebyshev series must be negligible.
-        last = np.cos(np.outer(np.arange(count // 2, count), angles)) * (2 / count)
+        last = chebvander(2 * nodes - 1, count - 1).T[count // 2 :] * (2 / count)
         if np.abs(np.tensordot(last, samples, (1, 2))).max() <= _TOLERANCE * abs(samples).max():
-            return nodes, samples
+            return samples
     raise InputError(_TOO_FAST)
 
 
@@ -176,24 +180,31 @@ def _separated(samples: ComplexArray) -> tuple[FloatArray, ComplexArray]:
     return columns, (columns / values**2).T @ samples
 
 
-def _fitted(model: GateModel, nodes: FloatArray, values: FloatArray, tolerance: float) -> Curves:
+@lru_cache(maxsize=128)
+def _waves(count: int, highest: int) -> tuple[ComplexArray, ComplexArray]:
+    """The waves of a Fourier series at so many `_nodes`, and the matrix that fits them."""
+    waves = np.exp(1j * np.pi * np.outer(_nodes(count), np.arange(-highest, highest + 1)))
+    return waves, np.linalg.pinv(waves, rcond=1e-8).astype(complex)
+
+
+def _fitted(model: GateModel, values: FloatArray, tolerance: float) -> Curves:
     """The curves whose envelopes have these values, by carrier, piece, node and curve.
 
     A Fourier series over twice a piece's length converges quickly, although the ends do not match.
     """
-    length = model.duration / model.pieces
+    length, count = model.duration / model.pieces, values.shape[2]
     frequencies, vectors = [], []
     for index, envelope in enumerate(values):
         if index and np.abs(envelope).max(initial=0.0) <= tolerance:
             continue
-        for highest in range(3 * len(nodes) // 5):
-            orders = np.arange(-highest, highest + 1)
-            waves = np.exp(1j * np.pi * np.outer(nodes, orders))
-            series = np.linalg.pinv(waves, rcond=1e-8) @ envelope
+        for highest in range(3 * count // 5):
+            waves, inverse = _waves(count, highest)
+            series = inverse @ envelope
             if np.abs(waves @ series - envelope).max(initial=0.0) <= tolerance:
                 break
         else:
             raise InputError(_TOO_FAST)
+        orders = np.arange(-highest, highest + 1)
         # Both a cosine and a sine are half the sum of a wave and its conjugate.
         carrier = (index + 1) // 2 * model.carrier
         phases = np.exp(1j * carrier * length * np.arange(model.pieces))[:, None, None]

@@ -8,6 +8,8 @@ import qutip
 
 import qnm_plugins as qnm
 from qnm_plugins import Lorentzian, OrnsteinUhlenbeck
+from qnm_plugins.channels.sequence import second_order
+from qnm_plugins.device.device import engine_of
 from tests.device.entanglers import peer
 
 RABI_HZ, ION_TIME = 5e6, 100e-6
@@ -24,14 +26,7 @@ def ions(gate=None, **settings):
 
 
 def wholly_wrong(device):
-    """The average gate error if what leaks counts as wholly wrong, and the leakage.
-
-    Laser noise leaks from 01, 10 and 11 with other weights, so this is read from the channel's two
-    parts rather than from one factor.
-    """
-    from qnm_plugins.channels.sequence import second_order
-    from qnm_plugins.device.device import engine_of
-
+    """The average gate error if what leaks counts as wholly wrong, and the leakage."""
     engine = engine_of(device)
     control, _ = engine.play([qnm.Entangle()], (0, 1))
     rotation = second_order(control, engine.noise((0, 1))).channel.average_gate_error
@@ -99,12 +94,17 @@ def test_decay_follows_the_mean_time_in_the_rydberg_state(pulse, mean_time):
     assert leakage == pytest.approx(mean_time / (math.tau * RABI_HZ) / 1e-3, rel=5e-4)
 
 
-def test_the_qubits_dephase_during_a_rydberg_gate_as_in_an_idle():
-    device = atoms().replace(dephasing=OrnsteinUhlenbeck(5e3, 1e-7))
-    idle = device.sequence_channel([qnm.Idle(peer.rydberg_time(RABI_HZ))], pair=(0, 1))
-    gate = device.entangler_channel()
-    assert gate.ptm == pytest.approx(idle.ptm, abs=1e-4 * idle.average_gate_error)
-    assert gate.leakage < 1e-20
+@pytest.mark.parametrize(
+    ("device", "angle", "time"),
+    [(atoms(), math.pi / 2, peer.rydberg_time(RABI_HZ)), (ions(), 1e-8, ION_TIME)],
+    ids=["atoms", "ions with hardly any drive"],
+)
+def test_the_qubits_dephasing_goes_on_from_an_idle_with_the_same_sign(device, angle, time):
+    device = device.replace(dephasing=OrnsteinUhlenbeck(1e-3 / time, 10 * time))
+    idle = device.sequence_channel([qnm.Idle(2 * time)], pair=(0, 1))
+    gate = device.sequence_channel([qnm.Idle(time), qnm.Entangle(angle)])
+    assert gate.ptm == pytest.approx(idle.ptm, abs=1e-3 * idle.average_gate_error)
+    assert gate.leakage == 0
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,8 @@ def _entangler(name: str, value: Any) -> Entangler:
     if isinstance(value, Modelled) or (isinstance(value, str) and value in ENTANGLERS):
         return value
     names = ", ".join(map(repr, ENTANGLERS))
-    raise checks.invalid(name, f"one of {names}, or a Rydberg or MolmerSorensen gate", value)
+    gate = "a Rydberg or MolmerSorensen gate with its settings, such as Rydberg(rabi_hz=5e6)"
+    raise checks.invalid(name, f"one of {names}, or {gate}", value)
 
 
 def _gate_times(name: str, value: Any) -> FrozenMap[str, float]:

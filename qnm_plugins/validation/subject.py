@@ -58,7 +58,7 @@ class Subject:
                 for name, value in settings.items()
             }
             if "entangler" in found:
-                found["entangler"] = scaled_entangler(found["entangler"], scale)
+                found["entangler"] = scaled_entangler(settings["entangler"], scale)
             return found
 
         def own(found: dict[Any, Any]) -> dict[Any, Any]:

@@ -56,7 +56,7 @@ class RydbergModel(GateModel):
         lowering = np.sum(_on_each_atom(_transition(1, _RYDBERG)), axis=0)
         excited = np.sum(_on_each_atom(_transition(_RYDBERG, _RYDBERG)), axis=0)
         # The qubit's own detuning moves |0⟩ against the two levels that the laser couples.
-        first, second = _on_each_atom(-math.pi * np.diag([1.0, -1.0, -1.0, 0.0]))
+        first, second = _on_each_atom(np.diag([-math.pi, math.pi, math.pi, 0j]))
 
         def drive(time: float) -> ComplexArray:
             half = rabi / 2 * cmath.exp(-1j * pulse.phase(time / self.duration)) * lowering

@@ -18,7 +18,7 @@ FLIP = math.sin(0.4) ** 2
 def aer_chain():
     circuit = QuantumCircuit(SIZE, SIZE)
     circuit.ry(0.8, circuit.qubits)
-    circuit.cx(range(SIZE - 1), range(1, SIZE))
+    circuit.cx(range(SIZE - 2), range(1, SIZE - 1))
     circuit.measure(range(SIZE - 2, -1, -1), range(SIZE - 2, -1, -1))
     with circuit.if_test((circuit.clbits[SIZE - 2], 1)):
         circuit.x(SIZE - 1)
@@ -31,7 +31,7 @@ def cirq_chain():
     *qubits, last = cirq.LineQubit.range(SIZE)
     circuit = cirq.Circuit(
         cirq.ry(0.8).on_each(*qubits, last),
-        map(cirq.CX, qubits, [*qubits[1:], last]),
+        map(cirq.CX, qubits, qubits[1:]),
         cirq.measure(*qubits[:-1], key="first"),
         cirq.measure(qubits[-1], key="control"),
         cirq.X(last).with_classical_controls("control"),
@@ -44,8 +44,8 @@ def cirq_chain():
 @pytest.mark.parametrize("chain", [aer_chain, cirq_chain])
 def test_a_chain_too_long_for_one_state_vector(chain):
     bits = chain()
-    # The feedback undoes the last copy.
-    flips = np.hstack([np.diff(bits[:, :-1], axis=1, prepend=False), bits[:, -1:]])
+    # The last copy is made by feedback, which must wait for all the measurements before it.
+    flips = np.diff(bits, axis=1, prepend=False)
     assert np.abs(flips.mean(axis=0) - FLIP).max() < 4 * math.sqrt(FLIP / SHOTS)
 
 

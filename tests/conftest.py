@@ -19,3 +19,8 @@ def real_data():
     if not folder:
         pytest.skip("QNM_REAL_DATA is not set")
     return Path(folder)
+
+
+def pytest_configure(config):
+    # The oldest Matplotlib calls pyparsing by old names, and commands print every warning shown.
+    config.addinivalue_line("filterwarnings", r"ignore:'\w+' (argument is )?deprecated")

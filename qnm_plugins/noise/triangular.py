@@ -25,7 +25,8 @@ _MOST_VALUES = 3072
 # For each of its normal numbers, a Fourier synthesis takes as long as this many entries of the
 # covariance do in a product. That is with a margin, for the time that the factor takes to find.
 _ENTRIES_FOR_A_NORMAL = 500
-_BLOCK = 256
+# A block of so few rows stays in cache, and BLAS multiplies it without copying it first.
+_BLOCK = 16
 
 
 class Triangular(GaussianSource):

@@ -19,7 +19,7 @@ from qnm_plugins.device.demo import demo_device
 from qnm_plugins.experiments.thresholds.echoes import add_echoes
 
 GATE_ERROR = 0.005
-EXACT_SHOTS = {"surface": 16_000, "repetition": 60_000}
+EXACT_SHOTS = {"surface": 30_000, "repetition": 600_000}
 
 
 def phase_flip_code(distance: int) -> stim.Circuit:
@@ -100,14 +100,15 @@ def main() -> None:
         model = noisy.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
         decoder = pymatching.Matching(model)
         exact = qnm.stim.detector_sampler(circuit, device, seed, exact=True)
-        (events, logical), errors = rates(exact, EXACT_SHOTS[name.split()[0].strip(",")], decoder)
+        shots = EXACT_SHOTS[name.split()[0].strip(",")]
+        (events, logical), errors = rates(exact, shots, decoder)
         shares = errors / [events, max(logical, 1e-9)]
         cells = [f"{events:.4f} ± {shares[0]:.1%}; {logical:.2g} ± {shares[1]:.0%}"]
         for sampler in (
             qnm.stim.detector_sampler(circuit, device, seed),
             noisy.compile_detector_sampler(seed=seed),
         ):
-            found = rates(sampler, 200_000, decoder)[0] / [events, max(logical, 1e-9)]
+            found = rates(sampler, 5 * shots, decoder)[0] / [events, max(logical, 1e-9)]
             cells.append(f"{found[0]:.3f}; {found[1]:.2f}")
         bursts = any("bursts" in str(each.message) for each in caught)
         print(f"| {name} | {' | '.join(cells)} | {'bursts' * bursts} |", flush=True)

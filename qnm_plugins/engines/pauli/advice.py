@@ -152,6 +152,6 @@ def bursts_of(averaged: Averaged, engine: Engine) -> str | None:
     if excess <= _PAIR_EXCESS:
         return None
     return (
-        f"slow noise on a few qubits makes two errors in one shot {1 + excess:.2g} times as likely "
-        "as independent ones"
+        f"slow noise on a few qubits makes two errors in one shot about {1 + excess:.2g} times as "
+        "likely as independent ones"
     )

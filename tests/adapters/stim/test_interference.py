@@ -314,7 +314,7 @@ def test_bursts_and_models_earn_a_warning_with_memory_circuit():
     assert not advice(code(), device_with(dephasing=SLOW), "circuit")
     both = device_with(dephasing=SLOW, shared_dephasing=SLOW)
     assert re.search(r"shared noise causes \d+%.*detector_sampler", advice(code(), both, "circuit"))
-    repeated = stim.Circuit(ramsey("I[wait=100us] 0")) * 10
+    repeated = stim.Circuit("\n".join([ramsey("I[wait=100us] 0")] * 10))
     # Nine pairs in ten are of two different errors, which one offset makes three times as likely.
     assert "2.8 times" in advice(repeated, device_with(dephasing=qnm.QuasiStatic(50)), "circuit")
     assert "no effect" in advice(

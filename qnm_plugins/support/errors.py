@@ -1,5 +1,6 @@
 """The package's one exception and one warning."""
 
+import contextlib
 import difflib
 import os
 import sys
@@ -8,6 +9,8 @@ from collections.abc import Iterable
 from types import FrameType
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# A context manager that decorates a function puts a frame of its own above that function's.
+_INSIDE = (_PACKAGE, contextlib.__file__)
 
 
 class InputError(ValueError):
@@ -22,7 +25,7 @@ def warn_accuracy(message: str) -> None:
     """Issues an `AccuracyWarning` that points at the first caller outside this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AccuracyWarning, stacklevel=level)
 

@@ -131,8 +131,7 @@ def run_python(code, filename, namespace):
 
 def run_page(page):
     """Runs a page in the working folder, and returns all that it printed."""
-    if page != README:
-        write_demo_files(Path())
+    write_demo_files(Path("qnm-demo" if page == README else "."))
     namespace = vars(types.ModuleType("__main__"))
     text, printed = page.read_text(encoding="utf-8"), ""
     for block in BLOCK.finditer(text):

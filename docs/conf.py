@@ -73,6 +73,14 @@ def complete_page(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] = reference(source[0])
 
 
+def escape_bars(app: Sphinx, *details: object) -> None:
+    """Keeps a ket such as |1⟩ in a docstring from being read as markup. Code stays as it is."""
+    lines = details[-1]
+    for number, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...")):
+            lines[number] = re.sub(r"(`+[^`]*`+)|\|", lambda found: found[1] or r"\|", line)
+
+
 def add_index(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -80,4 +88,5 @@ def add_index(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", complete_page)
+    app.connect("autodoc-process-docstring", escape_bars)
     app.connect("build-finished", add_index)

@@ -5,9 +5,11 @@ sidebar, from the README's table of pages, and the reference, from each module's
 """
 
 import inspect
+import logging
 import re
 import shutil
 from pathlib import Path
+from typing import Any
 
 from sphinx.application import Sphinx
 
@@ -27,7 +29,8 @@ default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_attr_annotations = False
 maximum_signature_line_length = 100
 toc_object_entries_show_parents = "hide"
 
@@ -35,6 +38,11 @@ html_theme = "furo"
 html_title = project
 html_show_copyright = False
 html_copy_source = False
+
+# The theme's colour schemes switch on every library's log when they are imported.
+logging.getLogger("qiskit").setLevel(logging.WARNING)
+
+HIDDEN_COLON = "\N{MODIFIER LETTER COLON}"
 
 
 def sidebar(readme: str) -> str:
@@ -73,12 +81,25 @@ def complete_page(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] = reference(source[0])
 
 
-def escape_bars(app: Sphinx, *details: object) -> None:
-    """Keeps a ket such as |1⟩ in a docstring from being read as markup. Code stays as it is."""
+def protect_prose(app: Sphinx, what: str, *details: Any) -> None:
+    """Keeps a docstring's kets and colons from being read as markup. Code stays as it is."""
     lines = details[-1]
     for number, line in enumerate(lines):
         if not line.lstrip().startswith((">>>", "...")):
             lines[number] = re.sub(r"(`+[^`]*`+)|\|", lambda found: found[1] or r"\|", line)
+        # In these two places napoleon takes all that stands before a colon for a type.
+        if (number == 0 and what == "property") or lines[number - 1] == "Returns:":
+            lines[number] = lines[number].replace(":", HIDDEN_COLON)
+
+
+def restore_colons(app: Sphinx, *details: Any) -> None:
+    lines = details[-1]
+    lines[:] = [line.replace(HIDDEN_COLON, ":") for line in lines]
+
+
+def skip_field(app: Sphinx, what: str, name: str, member: object, *details: Any) -> bool | None:
+    """Leaves out the fields of a named tuple, which its own docstring describes."""
+    return (member.__doc__ or "").startswith("Alias for field") or None
 
 
 def add_index(app: Sphinx, error: Exception | None) -> None:
@@ -88,5 +109,8 @@ def add_index(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", complete_page)
-    app.connect("autodoc-process-docstring", escape_bars)
+    # napoleon, which reads the sections of a docstring, has the priority 500.
+    app.connect("autodoc-process-docstring", protect_prose, priority=400)
+    app.connect("autodoc-process-docstring", restore_colons, priority=600)
+    app.connect("autodoc-skip-member", skip_field)
     app.connect("build-finished", add_index)

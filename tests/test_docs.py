@@ -177,7 +177,7 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
         "```python\nprint('Error', 0.5)\n```\n<!-- output -->\n```text\nError 0.6\n```",
         "```python\nprint(0.5)\n```\n<!-- output: within 10 % -->\n```text\n0.60\n```",
         "```sh\nqnm report device.toml --no-such-flag\n```",
-        "```console\n$ stim no_such_command | cat\n```",
+        "```console\n$ false | cat\n```",
     ],
 )
 def test_a_wrong_page_fails(text, tmp_path, monkeypatch):

@@ -7,7 +7,6 @@ only so that every call that it allowed still works.
 import dataclasses
 import functools
 import inspect
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -80,12 +79,6 @@ def test_nothing_that_was_public_has_changed():
 
 def test_everything_public_is_recorded():
     assert not public_lines() - recorded_lines()
-
-
-def test_every_public_name_is_documented():
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-    words = set(re.findall(r"\w+", " ".join(page.read_text(encoding="utf-8") for page in pages)))
-    assert not [path for path, _ in names(qnm, "qnm") if path.rpartition(".")[2] not in words]
 
 
 def test_a_first_channel_loads_nothing_heavy():

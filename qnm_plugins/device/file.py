@@ -48,6 +48,13 @@ def load_device(path: PathLike) -> Device:
 
     Returns:
         The device. Any `t2` and `t2_star` have scaled its dephasing, as in `from_coherence`.
+
+    Examples:
+        >>> import pathlib
+        >>> import qnm_plugins as qnm
+        >>> _ = pathlib.Path("mine.toml").write_text("rabi_hz = 50e3\\nt1 = 0.1")
+        >>> qnm.load_device("mine.toml")
+        Device(rabi_hz=50000.0, t1=0.1)
     """
     return read_device(path)[0]
 

@@ -136,8 +136,8 @@ def sample_noise(
             spectra without a table or power law. ``"franklin"`` is the Cholesky factor of the
             covariance, for up to 4096 steps. ``"percival"`` is Fourier synthesis. ``"auto"`` takes
             the fastest for each part. All give the same statistics.
-        repetition_period: The time from one trajectory's start to the next, over which slow noise
-            drifts. Without it, trajectories are independent.
+        repetition_period: The seconds from one trajectory's start to the next, over which slow
+            noise drifts. Without it, trajectories are independent.
         seed: Fixes the result.
 
     Returns:

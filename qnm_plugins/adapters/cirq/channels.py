@@ -19,10 +19,14 @@ _SMALLEST_IN_SINGLE_PRECISION = 3e-6
 
 
 def channel(channel: Channel) -> cirq.Gate:
-    """The channel as a gate, whose first qubit is the channel's left factor.
+    """Turns a channel into a Cirq gate, to place in a circuit yourself.
 
-    The gate hashes, compares, prints and goes to JSON. A Pauli channel is also a mixture, and
-    converts through stimcirq.
+    Args:
+        channel: Such as ``device.idle_channel(duration)``. Its left factor is the first qubit.
+
+    Returns:
+        A gate that hashes, compares, prints and goes to JSON. A Pauli channel is also a mixture,
+        and converts through stimcirq.
     """
     must_be = "a qnm.Channel, such as device.idle_channel(duration)"
     return ChannelGate(instance("channel", channel, Channel, must_be))

@@ -38,7 +38,7 @@ def add_noise(
     with ``approximate_disjoint_errors=True``, as sinter does, and save it with `to_text`.
 
     Args:
-        circuit: Its ``TICK``s end layers. Without any, everything runs as soon as possible.
+        circuit: Each ``TICK`` ends a layer. Without any, everything runs as soon as possible.
         device: What it runs on.
         memory: ``"gate"`` gives a channel to each gate and idle window, and ``"run"`` to each run
             of single-qubit gates and idles, under which echoes work. ``"circuit"`` lets errors add
@@ -51,7 +51,7 @@ def add_noise(
     Examples:
         Under slow noise the phases of two gates add, which makes four times the error of one.
 
-        >>> import qnm_plugins as qnm
+        >>> import qnm_plugins as qnm, stim
         >>> device = qnm.Device(dephasing=qnm.QuasiStatic(50), pulse_time=1e-9, two_qubit_time=1e-4)
         >>> circuit = stim.Circuit("RX 0\\nCZ 0 1\\nCZ 0 1\\nMX 0\\nDETECTOR rec[-1]")
         >>> noisy = qnm.stim.add_noise(circuit, device, memory="circuit")

@@ -52,7 +52,7 @@ def detector_sampler(
         A sampler whose ``sample`` is that of ``stim.CompiledDetectorSampler``.
 
     Examples:
-        >>> import qnm_plugins as qnm
+        >>> import qnm_plugins as qnm, stim
         >>> code = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
         >>> device = qnm.Device(dephasing=qnm.QuasiStatic(100), rabi_hz=50e3, two_qubit_time=1e-4)
         >>> qnm.stim.detector_sampler(code, device, seed=1, exact=True).sample(10).shape
@@ -117,6 +117,9 @@ class DetectorSampler:
             bit_packed: Return eight bits to a ``uint8``, the first in the lowest, and not booleans.
             dets_out: An array to fill with the detection events and return.
             obs_out: An array to fill with the observable flips.
+
+        Returns:
+            An array with a row for each shot, or two such arrays with `separate_observables`.
         """
         shots = whole("shots", shots)
         if separate_observables and (prepend_observables or append_observables):

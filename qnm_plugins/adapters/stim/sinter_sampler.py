@@ -28,10 +28,10 @@ class SinterSampler(sinter.Sampler):
     Attributes:
         device: What the circuits run on.
         decoder: The name of one of sinter's built-in decoders, or a ``sinter.Decoder``.
-        repetition_period: As in `detector_sampler`. Each worker has a drift of its own.
+        repetition_period: In seconds, as in `detector_sampler`. Each worker has its own drift.
 
     Examples:
-        >>> import qnm_plugins as qnm, stim
+        >>> import qnm_plugins as qnm, sinter, stim
         >>> sampler = qnm.stim.SinterSampler(qnm.Device(pulse_time=1e-6, two_qubit_time=1e-5))
         >>> code = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
         >>> sampler.compiled_sampler_for_task(sinter.Task(circuit=code)).sample(100).errors

@@ -60,7 +60,14 @@ def block(tag: str, count: int, body: Iterable[str]) -> list[str]:
 
 
 def to_text(circuit: stim.Circuit) -> str:
-    """The circuit in Stim's format, such that ``stim.Circuit(text) == circuit`` exactly."""
+    """Writes a circuit in Stim's format with every digit, where Stim's own writer keeps six.
+
+    Args:
+        circuit: Any circuit.
+
+    Returns:
+        A text such that ``stim.Circuit(text) == circuit`` exactly.
+    """
     return "".join(text + "\n" for text in _lines(checked_circuit(circuit)))
 
 

@@ -92,7 +92,7 @@ class RandomSequence:
             reset: Whether it begins with a reset.
 
         Returns:
-            A circuit on ``cirq.LineQubit``s, with the measurement key "m".
+            A circuit on Cirq's line qubits, with the measurement key "m".
         """
         import cirq
 

@@ -119,7 +119,7 @@ def simulate(
             the mean over `shots` trajectories for ``memory="shot"``. The data's `shots` are then
             the number of outcomes that would be as precise, so that `fit` can tell the scatter of
             the trajectories from the spread between sequences.
-        repetition_period: Seconds from the start of one shot of a sequence to the next, so that
+        repetition_period: The seconds from the start of one shot of a sequence to the next, so that
             slow noise drifts through them. By default, shots are independent.
         executor: A number of local processes, the address of a Dask scheduler, a
             ``distributed.Client`` or a ``concurrent.futures.Executor``. The result is the same.

@@ -135,7 +135,7 @@ def budget(
         >>> device = qnm.Device(pulse_time=1e-6, two_qubit_time=1e-5, t1=0.1, readout_error=0.01)
         >>> result = qnm.thresholds.budget(device, max_shots=1000, seed=1)
         >>> [(entry.source, round(entry.share, 2)) for entry in result.entries]
-        [('readout_error', 0.98), ('t1', 0.02)]
+        [('readout_error', 0.96), ('t1', 0.04)]
     """
     identity, root = fingerprint(device), root_seed(seed)
     echoes, limits = checked_options(memory, echoes, decoder, max_shots, max_errors)

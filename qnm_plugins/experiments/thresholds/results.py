@@ -61,10 +61,12 @@ class Sweep:
 
     @property
     def distances(self) -> tuple[int, ...]:
+        """The code distances that were run, ascending."""
         return tuple(sorted({point.distance for point in self.points}))
 
     @property
     def values(self) -> tuple[float, ...]:
+        """The values of the swept setting that were run, ascending."""
         return tuple(sorted({point.value for point in self.points}))
 
     def threshold(self, *, per: str = "d rounds") -> Estimate:
@@ -74,13 +76,24 @@ class Sweep:
             per: "d rounds" compares the error of d rounds at distance d, for which the scaling
                 law holds. "round" compares the error per round, whose curves cross at more noise
                 for small codes.
+
+        Returns:
+            The threshold in the unit of `values`, with its 95 % interval, or a message that says
+            why the data give none.
         """
         return fit_threshold(
             self.points, per_round=one_of("per", per, ("d rounds", "round")) == "round"
         )
 
     def suppression(self, value: float) -> Estimate:
-        """Λ at one of the `values`: by how much the error per round falls from d to d + 2."""
+        """The factor Λ by which the error per round falls from distance d to d + 2.
+
+        Args:
+            value: One of the sweep's `values`.
+
+        Returns:
+            Λ with its 95 % interval, or a message that says why the data give none.
+        """
         value = finite("value", value)
         points = [p for p in self.points if math.isclose(p.value, value, rel_tol=1e-9)]
         if not points:

@@ -36,6 +36,9 @@ def read(path: PathLike, *more: PathLike) -> tuple[Sweep, ...]:
         path: A file that `sweep` wrote.
         *more: Further files, whose shots are added. Copies and runs with the same seed are
             refused.
+
+    Returns:
+        Every sweep that the files hold.
     """
     totals: Totals = {}
     runs: list[_Run] = []

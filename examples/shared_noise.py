@@ -1,82 +1,66 @@
-"""A surface code's logical error under shared, independent and memoryless noise of one spectrum.
+"""A surface code's logical error when all qubits share one laser, and when each has its own.
 
-The spectrum is the synthetic laser that ``qnm demo`` writes. Every run and every gate has the same
-average error in all three cases, and the decoder is the same. Only the correlations differ.
+The spectrum is the synthetic one that ``qnm demo`` writes. Memory "shot" follows the noise through
+each shot. "circuit" keeps only the mean of each error, and "run" also forgets that they interfere.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
-import pymatching
-import sinter
-import stim
 from matplotlib.figure import Figure
 
 import qnm_plugins as qnm
 
 DEVICE_FILE = Path(__file__).parent / "demo" / "device.toml"
-NOISE_SCALE = 4.0
-BATCH = 10_000
-CASES = ("shared", "independent", "memoryless")
+NOISE_SCALE = 3.0
+# Each case's laser and memory, with the style of its curve.
+CASES = {
+    ("shared", "shot"): "C0o-",
+    ("shared", "circuit"): "C0s--",
+    ("own", "shot"): "C1o-",
+    ("own", "circuit"): "C1s--",
+    ("own", "run"): "C1^:",
+}
 
 
-def logical_errors(distance: int, most_shots: int, most_errors: int) -> list[tuple[int, int]]:
-    """(errors, shots) for each of the cases."""
-    own = qnm.load_device(DEVICE_FILE).scaled(NOISE_SCALE)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a small code and few shots")
+    parser.add_argument("--out", type=Path, default=Path(), help="the folder for the plot")
+    options = parser.parse_args()
+    distances, shots = ([3], 2000) if options.quick else ([3, 5, 7, 9], 500_000)
+    # The memories that are wrong for this noise are run on purpose, and would each say so.
+    warnings.simplefilter("ignore", qnm.AccuracyWarning)
+
+    own = qnm.load_device(DEVICE_FILE)
     shared = own.replace(
         dephasing=None,
         amplitude=None,
         shared_dephasing=own.dephasing,
         shared_amplitude=own.amplitude,
     )
-    code = stim.Circuit.generated(
-        "surface_code:rotated_memory_x", distance=distance, rounds=distance
-    )
-    averaged = qnm.stim.add_noise(code, own, memory="run")
-    decoder = pymatching.Matching(
-        averaged.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
-    )
-    counts = []
-    for sampler in (
-        qnm.stim.detector_sampler(code, shared, seed=1),
-        qnm.stim.detector_sampler(code, own, seed=2),
-        averaged.compile_detector_sampler(seed=3),
-    ):
-        errors = shots = 0
-        while shots < most_shots and errors < most_errors:
-            events, flips = sampler.sample(BATCH, separate_observables=True)
-            errors += int(np.any(decoder.decode_batch(events) != flips, axis=1).sum())
-            shots += BATCH
-        counts.append((errors, shots))
-    return counts
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="Small codes and few shots.")
-    parser.add_argument("--out", type=Path, default=Path("."), help="The folder for the plot.")
-    options = parser.parse_args()
-    distances, limits = ([3], (BATCH, 100)) if options.quick else ([3, 5, 7, 9], (500_000, 400))
-
-    print("Logical error per round, with its 95 % interval")
-    print("distance", *(f"{case:>28}" for case in CASES))
-    rates = np.empty((len(distances), len(CASES), 3))
-    for row, distance in zip(rates, distances, strict=True):
-        for cell, (errors, shots) in zip(row, logical_errors(distance, *limits), strict=True):
-            # A likelihood ratio of 6.8 is 1.96 standard deviations.
-            fit = sinter.fit_binomial(num_shots=shots, num_hits=errors, max_likelihood_factor=6.8)
-            cell[:] = [
-                sinter.shot_error_rate_to_piece_error_rate(rate, pieces=distance)
-                for rate in (fit.best, fit.low, fit.high)
-            ]
-        print(f"{distance:8}", *("{:.2e} ({:.1e}, {:.1e})".format(*c).rjust(28) for c in row))
-
     axes = Figure(figsize=(6, 4.2), layout="constrained").subplots()
-    for case, (best, low, high), style in zip(
-        CASES, rates.transpose(1, 2, 0), ("o-", "s-", "^--"), strict=True
-    ):
-        axes.errorbar(distances, best, [best - low, high - best], fmt=style, mfc="none", label=case)
+    print(f"Logical error per round at the distances {distances}, with 95 % intervals")
+    for (laser, memory), style in CASES.items():
+        sweep = qnm.thresholds.sweep(
+            shared if laser == "shared" else own,
+            [NOISE_SCALE],
+            distances=distances,
+            memory=memory,
+            depolarizing=False,
+            max_shots=shots,
+            max_errors=400,
+            seed=1,
+        )
+        label = f"{laser} laser, memory {memory}"
+        rates = np.array([(point.error_per_round, *point.interval) for point in sweep.points])
+        print(f"{label:<29}", *("{:.2e} ({:.2e}, {:.2e})".format(*rate) for rate in rates))
+        best, low, high = rates.T
+        axes.errorbar(
+            distances, best, [best - low, high - best], fmt=style, mfc="none", label=label
+        )
     axes.set(xlabel="Code distance", ylabel="Logical error per round", yscale="log")
     axes.set(xticks=distances, title="A surface code under synthetic laser noise")
     axes.legend()

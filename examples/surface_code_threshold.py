@@ -16,7 +16,7 @@ DEVICE_FILE = Path(__file__).parent / "demo" / "device.toml"
 # threshold. A first coarse sweep, such as `qnm threshold --values 1:30:6`, shows where that is.
 STUDIES = {
     "No echo": (0, [1, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6]),
-    "Two echoes on idle qubits": (2, [2, 4, 6, 7, 8, 9, 10, 12]),
+    "Two echoes on idle qubits": (2, [2, 4, 6, 7, 8, 9, 10, 12, 14]),
 }
 
 
@@ -35,14 +35,13 @@ def main() -> None:
             [2, 16] if options.quick else scales,
             code="surface_code:rotated_memory_x",
             distances=(3, 5) if options.quick else (3, 5, 7),
-            memory="run",
             echoes=echoes,
             max_shots=2000 if options.quick else 150_000,
             max_errors=3000,
             path=options.out / "surface_code_threshold.csv",
             seed=1,
         )
-        print(title)
+        print(f"{title}, memory {sweep.memory}")
         for name, result in (("laser noise", sweep), ("depolarizing", sweep.depolarizing)):
             print(f"  Threshold scale, {name}: {result.threshold()}")
         print(f"  Λ at scale 2, laser noise: {sweep.suppression(2)}")

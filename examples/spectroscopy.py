@@ -26,17 +26,18 @@ def rb_errors(dephasing: qnm.Spectrum, sequences: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="Fewer shots.")
+    parser.add_argument("--quick", action="store_true", help="Fewer shots and spin locks.")
     parser.add_argument("--out", type=Path, default=Path(), help="The folder for the files.")
     options = parser.parse_args()
     shots, sequences = (256, 4) if options.quick else (4000, 100)
+    locks, lengths = (6, (10, 30)) if options.quick else (10, (10, 40, 120))
     options.out.mkdir(parents=True, exist_ok=True)
 
     qubit = qnm.Device(dephasing=TRUTH, rabi_hz=50e3, readout_error=(0.02, 0.04), reset_error=0.01)
     probes = [
         Probe("spin_lock", flops / rabi_hz, rabi_hz=rabi_hz)
-        for rabi_hz in np.geomspace(30e3, 150e3, 10)
-        for flops in (10, 40, 120)
+        for rabi_hz in np.geomspace(30e3, 150e3, locks)
+        for flops in lengths
     ]
     # CPMG reaches lower frequencies, at which a lock would be too weak to hold, and Ramsey
     # decays measure all that is slower still.

@@ -31,14 +31,14 @@ def predicted(device: qnm.Device, times: np.ndarray, model: str) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="Fewer trajectories and repeats.")
+    parser.add_argument("--quick", action="store_true", help="Fewer times, trajectories and fits.")
     parser.add_argument("--out", type=Path, default=Path(), help="The folder for the plot.")
     options = parser.parse_args()
-    trajectories, repeats = (1000, 100) if options.quick else (50_000, 1000)
+    points, trajectories, repeats = (6, 1000, 100) if options.quick else (20, 50_000, 1000)
 
     noise = qnm.OrnsteinUhlenbeck.from_diffusion(c=1.6e9, tau_c=5e-4)
     device = qnm.Device(dephasing=noise, rabi_hz=RABI_HZ)
-    times = 1.97e-3 * np.arange(1, 21)
+    times = 1.97e-3 * np.arange(1, points + 1)
     angles = math.tau * RABI_HZ * times
     snapshots = qnm.sde.evolution(device, [qnm.Pulse(angles[-1])], times, trajectories, seed=1)
     truth = np.array([snapshot.channel.average_gate_error for snapshot in snapshots])

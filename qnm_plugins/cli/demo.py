@@ -1,7 +1,11 @@
 """``qnm demo``: from a synthetic laser's spectrum to one noisy circuit in three frameworks."""
 
 import math
+import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -39,12 +43,22 @@ def command(out: Path, overwrite: bool, seed: int | None) -> None:
     echo_gates(rows)
 
     click.echo(f"\nA Bell pair made and undone {_ROUNDS} times: how often the result is not 00")
-    runs = {"Qiskit Aer": _run_aer, "Cirq": _run_cirq, "Stim (Pauli twirl)": _run_stim}
+    runs: list[tuple[str, str, Callable[[Device, int], int]]] = [
+        ("Qiskit Aer", "gate", _run_aer),
+        ("Cirq", "gate", _run_cirq),
+        ("Stim (Pauli twirl)", "gate", partial(_run_stim, memory="gate")),
+        ("Stim", "circuit", partial(_run_stim, memory="circuit")),
+    ]
     lines = []
-    for (name, run), own in zip(runs.items(), root_seed(seed).generate_state(3), strict=True):
+    for (name, memory, run), own in zip(runs, root_seed(seed).generate_state(4), strict=True):
         share = run(device, int(own) // 2) / _SHOTS
-        lines.append([name, f"{share:.2%} +- {math.sqrt(share * (1 - share) / _SHOTS):.2%}"])
-    options.echo_table(["Simulator", f"{_SHOTS:,} shots"], lines)
+        error = math.sqrt(share * (1 - share) / _SHOTS)
+        lines.append([name, memory, f"{share:.2%} +- {error:.2%}"])
+    options.echo_table(["Simulator", "Memory", f"{_SHOTS:,} shots"], lines)
+    click.echo(
+        "The memory 'gate' gives each gate an independent error, as usual noise models do.\n"
+        "This laser's noise outlasts a gate, so its errors add up, which 'circuit' follows."
+    )
 
     click.echo()
     options.save_plot(report_figure(device, 0, rows), out / "demo.png")
@@ -79,11 +93,14 @@ def _run_cirq(device: Device, seed: int) -> int:
     return int(result.measurements["m"].any(axis=1).sum())
 
 
-def _run_stim(device: Device, seed: int) -> int:
+def _run_stim(device: Device, seed: int, memory: Literal["gate", "circuit"]) -> int:
     import stim
 
     from qnm_plugins.stim import add_noise
 
     there_and_back = "H 0\nTICK\nCX 0 1\nTICK\nCX 0 1\nTICK\nH 0\nTICK\n"
-    circuit = add_noise(stim.Circuit(there_and_back * _ROUNDS + "M 0 1"), device)
+    with warnings.catch_warnings():
+        # The demo's table shows the gap that this warning is about.
+        warnings.filterwarnings("ignore", "The noise is correlated from gate to gate")
+        circuit = add_noise(stim.Circuit(there_and_back * _ROUNDS + "M 0 1"), device, memory)
     return int(circuit.compile_sampler(seed=seed).sample(_SHOTS).any(axis=1).sum())

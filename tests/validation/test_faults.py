@@ -103,11 +103,11 @@ def test_a_conjugated_cross_spectrum(monkeypatch):
 def test_shared_noise_taken_as_independent(monkeypatch):
     original = sequence.acting
 
-    def independent(noise, rates):
+    def independent(noise, *rest):
         own = tuple(
             q._replace(dephasing=q.dephasing or noise.shared_dephasing) for q in noise.qubits
         )
-        return original(noise._replace(qubits=own, shared_dephasing=None), rates)
+        return original(noise._replace(qubits=own, shared_dephasing=None), *rest)
 
     monkeypatch.setattr(sequence, "acting", independent)
     assert len(disagreements(ordinary(), "correlations")) == 3

@@ -202,7 +202,8 @@ def _cirq_gate(action: Gate | Wait) -> "cirq.Gate":
         key = _unless_ecr(action, "Cirq")
         if key.startswith("sqrt_"):
             return getattr(cirq, action.kind.upper()) ** 0.5
-        return getattr(cirq, key.upper())
+        # Cirq 1.6 has no name for this gate.
+        return cirq.Y.controlled() if key == "cy" else getattr(cirq, key.upper())
     if action.name == "u":
         angle, phase, turn = (x / math.pi for x in euler_angles(action.matrix))
         return cirq.PhasedXZGate(x_exponent=angle, z_exponent=turn, axis_phase_exponent=phase)

@@ -7,6 +7,7 @@ have ``growth()``, which yields a `Growth` for each size that it multiplies by t
 import importlib
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -58,4 +59,6 @@ def measure_growth(size: str, prepare: Callable[[int], Callable[[], object]], us
 
 def measure(name: str, part: str) -> list[Row | Growth]:
     """All that the function `part` of a benchmark module yields."""
+    # Warnings are not shown, but they stay switched on, so that their checks are timed too.
+    warnings.showwarning = lambda *_: None
     return list(getattr(importlib.import_module(f"benchmarks.{name}"), part, list)())

@@ -84,8 +84,8 @@ def _command_row() -> Row:
         "only drawing its noise with NumPy's FFT, timed on one sequence in 30",
         ours,
         30 * best_time(partial(_draw_plainly, drawn["lengths"])),
-        # The target is a fifth of the time at commit c82714d, which was 4.3 times the peer's.
-        5 / 4.3,
+        # The command should take no longer than about 0.86 times the peer.
+        1.16,
         f'error per Clifford within {difference:.1%} of `memory="run"`',
     )
 

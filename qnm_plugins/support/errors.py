@@ -30,6 +30,17 @@ def warn_accuracy(message: str) -> None:
     warnings.warn(message, AccuracyWarning, stacklevel=level)
 
 
+def accuracy_is_ignored() -> bool:
+    """Whether the filters drop every `AccuracyWarning`, so that a costly check can be left out."""
+    for action, message, category, module, line in warnings.filters:
+        if issubclass(AccuracyWarning, category):
+            if action != "ignore":
+                return False
+            if not (message or module or line):
+                return True
+    return False
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the known words, or else lists them all."""
     options = list(known)

@@ -1,10 +1,13 @@
 """Atomic files, bounded caches and seeds."""
 
+import warnings
+
 import numpy as np
 import pytest
 
 from qnm_plugins import InputError
 from qnm_plugins.support.cache import BoundedCache
+from qnm_plugins.support.errors import accuracy_is_ignored
 from qnm_plugins.support.files import replacing, write_text
 from qnm_plugins.support.seeds import child_seed, root_seed
 
@@ -51,3 +54,14 @@ def test_child_seeds_are_numpys_and_leave_the_root_unchanged():
     expected = np.random.SeedSequence(5).spawn(3)[2]
     assert child_seed(root, 2).generate_state(4).tolist() == expected.generate_state(4).tolist()
     assert root.n_children_spawned == 0
+
+
+def test_a_check_is_left_out_only_if_its_warning_would_be_dropped():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert accuracy_is_ignored()
+        warnings.filterwarnings("error", "The noise", UserWarning)
+        assert not accuracy_is_ignored()
+        warnings.resetwarnings()
+        warnings.filterwarnings("ignore", "Second order")
+        assert not accuracy_is_ignored()

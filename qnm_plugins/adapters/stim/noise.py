@@ -12,7 +12,7 @@ from qnm_plugins.circuits.placement import place_noise
 from qnm_plugins.circuits.program import Node, used_qubits
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.support.checks import one_of
-from qnm_plugins.support.errors import warn_accuracy
+from qnm_plugins.support.errors import accuracy_is_ignored, warn_accuracy
 from qnm_plugins.support.garbage import collection_paused
 
 MEMORIES = ("gate", "run", "circuit", "shot")
@@ -69,7 +69,7 @@ def add_noise(
         )
     if memory == "circuit":
         _check_models(program, device)
-    else:
+    elif not accuracy_is_ignored():
         _check_interference(program, device, memory)
     return noisy
 

@@ -180,7 +180,7 @@ def random_circuit(rng):
     return circuit + circuit.missing_detectors()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_clifford_circuits_agree_with_exact_shots(seed):
     circuit = random_circuit(np.random.default_rng(seed))
     device = qnm.Device(

@@ -41,7 +41,7 @@ def fits():
         for f in np.geomspace(30e3, 130e3, 9)
         for flops in (10, 30, 70)
     ]
-    decays = simulate(qubit(TRUTH), locks + PULSED, 1500, seed=1)
+    decays = simulate(qubit(TRUTH), locks + PULSED, 3000, seed=1)
     model = fit(decays, "PowerLaw + Lorentzian", fixed={"PowerLaw.f_min": 1})
     return {"model": model, "table": fit(decays)}
 

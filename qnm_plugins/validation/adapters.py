@@ -142,7 +142,8 @@ def _stim_row(subject: Subject, layers: Layers, memory: str, case: str, budget: 
         pairs.append("H", [qubit])
         pairs.append("CX", [qubit, qubit + count])
     # All but the noisy copy is noiseless, so the error alone acts on the pairs.
-    circuit = pairs + ideal.inverse() + qnm_stim.add_noise(ideal, device, memory) + pairs.inverse()
+    noisy = qnm_stim.add_noise(ideal, device, "run" if memory == "run" else "gate")
+    circuit = pairs + ideal.inverse() + noisy + pairs.inverse()
     circuit.append("M", [k for qubit in reversed(range(count)) for k in (qubit + count, qubit)])
 
     shots, sampler = budget.count(_STIM_SHOTS), circuit.compile_sampler(seed=budget.seed())

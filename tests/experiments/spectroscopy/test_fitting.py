@@ -41,8 +41,9 @@ def fits():
         for f in np.geomspace(30e3, 130e3, 9)
         for flops in (10, 30, 70)
     ]
-    decays = simulate(qubit(TRUTH), locks + PULSED, 3000, seed=1)
-    model = fit(decays, "PowerLaw + Lorentzian", fixed={"PowerLaw.f_min": 1})
+    # At 1,500 shots the model's bound of 10 % is under two standard errors.
+    decays, more = (simulate(qubit(TRUTH), locks + PULSED, n, seed=1) for n in (1500, 3000))
+    model = fit(more, "PowerLaw + Lorentzian", fixed={"PowerLaw.f_min": 1})
     return {"model": model, "table": fit(decays)}
 
 

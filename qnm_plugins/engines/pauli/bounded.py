@@ -72,6 +72,12 @@ def telegraph_reach(
     return abs(signs) @ (abs(weights) @ np.outer(peaks, largest).ravel())
 
 
+def tone_reach(rotations: Bounded, signs: sparse.csr_array) -> FloatArray:
+    """For sums of these rotations, the most that the tones can add to each."""
+    cosines, sines = np.moveaxis(rotations.waves, 2, 0)
+    return np.hypot(signs @ cosines, signs @ sines).sum(axis=1)
+
+
 def bounded(layout: Layout, weights: sparse.csr_array) -> Bounded | None:
     """The description of a layout with these weights, if its process is of that kind."""
     parts = layout.process.spectra[0].parts

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from qnm_plugins.engines.pauli.angles import LONG_SHARE, MOST_EDGES, Angles, variances_of
-from qnm_plugins.engines.pauli.bounded import Bounded, bounded, telegraph_reach
+from qnm_plugins.engines.pauli.bounded import Bounded, bounded, telegraph_reach, tone_reach
 from qnm_plugins.engines.pauli.layout import Layout
 from qnm_plugins.engines.pauli.sources import FromCovariance, FromTrajectories, Source
 from qnm_plugins.noise.sampler import NoiseSampler, non_gaussian
@@ -60,6 +60,7 @@ class Plan:
         drawn: Triples of classes, slots, and the factors with which those add to the angles.
         lazy: The other shares.
         reach: For each class, a bound on its angle.
+        bounded_reach: For each class, the most that its lazy tones and telegraphs can add to that.
     """
 
     def __init__(self, angles: Angles, period: float | None) -> None:
@@ -69,7 +70,7 @@ class Plan:
         self.lazy: list[Lazy] = []
         self._angles, self._period = angles, period
         self._variances = angles.share_variances()
-        self._telegraph_reaches = np.zeros(len(self._variances))
+        self._telegraph_reaches, self._bounded_reaches = np.zeros((2, len(self._variances)))
         factors = np.where(angles.is_shared[angles.share_processes], _SHARED_REACH, _OWN_REACH)
         self.reach = np.sqrt(angles.by_class(factors**2 * self._variances))
         groups = list(angles.by_statistics(np.flatnonzero(self._variances)))
@@ -78,6 +79,7 @@ class Plan:
                 self._add(shares)
                 bar.update()
         self.reach += angles.by_class(self._telegraph_reaches)
+        self.bounded_reach = angles.by_class(self._bounded_reaches)
 
     def _add(self, shares: IntArray) -> None:
         """Plans shares that have the same statistics."""
@@ -95,6 +97,8 @@ class Plan:
         self._telegraph_reaches[shares] = telegraph_reach(layout, weights, signs)
         if self._period is None and (rotations := bounded(layout, weights)) is not None:
             self.lazy.append(Lazy(shares, signs, self._variances[shares], rotations))
+            tones = tone_reach(rotations, signs)
+            self._bounded_reaches[shares] = tones + self._telegraph_reaches[shares]
             return
         for members, _ in self._families(shares, signs):
             layout, own = self._angles.sums(shares[members])

@@ -41,7 +41,11 @@ class SparseSampler:
         drawn = sparse.csr_array((factors, where), shape=(angles.class_count, plan.slots))
         reach = plan.reach * (np.diff(symptoms.indptr) > 0)
         self._tables = Tables(
-            *hazards_of(reach), _ragged(drawn), _ragged(symptoms), *_lazy_tables(angles, plan.lazy)
+            *hazards_of(reach),
+            _ragged(drawn),
+            _ragged(symptoms),
+            *_lazy_tables(angles, plan.lazy),
+            plan.bounded_reach,
         )
         # Small blocks stay in cache, and larger ones spread the cost of starting one.
         values = plan.slots.bit_length()
@@ -72,6 +76,7 @@ def _lazy_tables(angles: Angles, lazy: Sequence[Lazy]) -> tuple[Reads, BoundedTa
     blocks: list[tuple[int, int]] = []
     matrices: list[FloatArray] = [np.zeros(0)]
     described: list[tuple[Bounded, range]] = []
+    is_bounded = np.zeros(len(angles.share_classes), dtype=bool)
     stored = 0
     widest = max((each.signs.shape[1] for each in lazy), default=0)
     for each in lazy:
@@ -83,15 +88,16 @@ def _lazy_tables(angles: Angles, lazy: Sequence[Lazy]) -> tuple[Reads, BoundedTa
         own = each.signs
         signs.append(sparse.csr_array((own.data, own.indices, own.indptr), (own.shape[0], widest)))
         if isinstance(each.rotations, Bounded):
+            is_bounded[each.shares] = True
             described.append((each.rotations, range(len(blocks), len(blocks) + len(distinct))))
         blocks += [(stored, own.shape[1])] * len(distinct)
         if isinstance(each.rotations, np.ndarray):
             matrices.append(each.rotations.ravel())
             stored += each.rotations.size
-    classes = angles.share_classes[np.concatenate(shares)]
-    order = np.argsort(classes, kind="stable")
+    groups = (2 * angles.share_classes + is_bounded)[np.concatenate(shares)]
+    order = np.argsort(groups, kind="stable")
     reads = Reads(
-        np.searchsorted(classes[order], np.arange(angles.class_count + 1)).astype(np.uint32),
+        np.searchsorted(groups[order], np.arange(2 * angles.class_count + 1)).astype(np.uint32),
         np.concatenate(processes)[order].astype(np.uint32),
         np.concatenate(variances)[order],
         _ragged(sparse.vstack([sparse.csr_array((0, widest)), *signs], format="csr")[order]),

@@ -34,7 +34,8 @@ class Reads(NamedTuple):
     """The lazy shares, in order of class.
 
     Attributes:
-        starts: Where each class's shares begin.
+        starts: Two for each class: where its Gaussian shares begin, and where those of its tones
+            and telegraphs do.
         processes: For each share, its process.
         variances: For each share, its variance.
         signs: For each share, the rotations that it adds up.
@@ -59,6 +60,7 @@ class Tables(NamedTuple):
         guide: For evenly spaced values of that sum, the class in which each falls.
         drawn: By class, the slots of the drawn values that add to its angle, with their factors.
         symptoms: By class, the bits that its error flips.
+        bounded_reach: For each class, the most that the processes in `bounded` add to its angle.
     """
 
     bounds: FloatArray
@@ -68,6 +70,7 @@ class Tables(NamedTuple):
     symptoms: Ragged
     reads: Reads
     bounded: BoundedTables
+    bounded_reach: FloatArray
 
 
 class _Scratch(NamedTuple):
@@ -76,6 +79,7 @@ class _Scratch(NamedTuple):
     Attributes:
         candidates: Their classes.
         angles: Their angles.
+        chances: For each, a random number below its bound. It errs if sin²(A/2) is above that.
         wanted: For each lazy share that candidates need: the share, its candidate, and the entry
             before it of the same process.
         latest: For each lazy process, its last entry in `wanted`, or −1.
@@ -86,6 +90,7 @@ class _Scratch(NamedTuple):
 
     candidates: IntArray
     angles: FloatArray
+    chances: FloatArray
     wanted: IntArray
     latest: IntArray
     factor: FloatArray
@@ -110,6 +115,7 @@ def draw_errors(
     scratch = _Scratch(
         candidates=np.empty(len(tables.bounds), dtype=np.int64),
         angles=np.empty(len(tables.bounds)),
+        chances=np.empty(len(tables.bounds)),
         wanted=np.empty((len(tables.reads.processes), 3), dtype=np.int64),
         latest=np.full(len(tables.reads.blocks), -1),
         factor=np.empty((_MOST_RANK + 1, _MOST_RANK)),
@@ -130,8 +136,9 @@ def _thin(
     scratch: _Scratch,
     out: NDArray[np.uint8],
 ) -> None:
-    bounds, hazards, guide, (slot_starts, slots, factors), (bit_starts, bits, _), reads, _ = tables
-    candidates, angles, wanted, latest = scratch[:4]
+    bounds, hazards, guide, (slot_starts, slots, factors), (bit_starts, bits, _), reads = tables[:6]
+    candidates, angles, chances, wanted, latest = scratch[:5]
+    bounded_reach = tables.bounded_reach
     share_starts, processes, signs = reads.starts, reads.processes, reads.signs
     total = hazards[-1]
     per_hazard = (len(guide) - 1) / total
@@ -146,30 +153,47 @@ def _thin(
             angle = 0.0
             for term in range(slot_starts[number], slot_starts[number + 1]):
                 angle += factors[term] * drawn[lane, slots[term]]
-            for share in range(share_starts[number], share_starts[number + 1]):
-                process = processes[share]
-                wanted[asked, 0], wanted[asked, 1], wanted[asked, 2] = share, count, latest[process]
-                latest[process] = asked
-                asked += 1
+            for share in range(share_starts[2 * number], share_starts[2 * number + 1]):
+                asked = _ask(wanted, latest, asked, share, processes[share], count)
             candidates[count], angles[count] = number, angle
             count += 1
         if asked:
-            add_bounded(rng, tables.bounded, signs, wanted, latest, angles, scratch.jumps)
             _add_gaussian(rng, reads, scratch)
 
+        # Most candidates cannot err whatever their tones and telegraphs add, and are dropped first.
+        kept = asked = 0
         for candidate in range(count):
-            number, half = candidates[candidate], angles[candidate] / 2
+            number, angle = candidates[candidate], angles[candidate]
             chance = rng.random() * bounds[number]
-            # The first test is cheap and turns away most candidates.
-            if chance < half * half and chance < math.sin(half) ** 2:
+            if 4 * chance < (abs(angle) + bounded_reach[number]) ** 2:
+                for share in range(share_starts[2 * number + 1], share_starts[2 * number + 2]):
+                    asked = _ask(wanted, latest, asked, share, processes[share], kept)
+                candidates[kept], angles[kept], chances[kept] = number, angle, chance
+                kept += 1
+        if asked:
+            add_bounded(rng, tables.bounded, signs, wanted, latest, angles, scratch.jumps)
+
+        for candidate in range(kept):
+            if chances[candidate] < math.sin(angles[candidate] / 2) ** 2:
+                number = candidates[candidate]
                 for bit in range(bit_starts[number], bit_starts[number + 1]):
                     out[lane, bits[bit] >> 3] ^= 1 << (bits[bit] & 7)
+
+
+@kernel(inline="always")
+def _ask(
+    wanted: IntArray, latest: IntArray, entry: int, share: int, process: int, candidate: int
+) -> int:
+    """Enters in `wanted` that a candidate needs a share, and returns the next free entry."""
+    wanted[entry, 0], wanted[entry, 1], wanted[entry, 2] = share, candidate, latest[process]
+    latest[process] = entry
+    return entry + 1
 
 
 @kernel(fastmath=True, error_model="numpy")
 def _add_gaussian(rng: np.random.Generator, reads: Reads, scratch: _Scratch) -> None:
     """Draws each process's wanted shares, by the Cholesky factor of their covariance."""
-    _, angles, wanted, latest, factor, shares, normals, inverses, _ = scratch
+    _, angles, _, wanted, latest, factor, shares, normals, inverses, _ = scratch
     _, _, variances, (starts, rows, signs), blocks, covariances = reads
     for process in range(len(latest)):
         entry, rank = latest[process], 0

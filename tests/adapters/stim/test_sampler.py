@@ -181,10 +181,22 @@ def test_a_telegraph_is_exact():
 
 
 @pytest.mark.usefixtures("route")
-def test_a_tone_gives_a_bessel_function():
-    peak = 2 * math.sqrt(2) * 900 / 700 * math.sin(math.pi * 700 * 5e-4)
-    flips = sample(ramsey(5e-4), instant(dephasing=qnm.Tone(frequency_hz=700, rms=900)))
+@pytest.mark.parametrize("rms", [150, 900])
+def test_a_tone_gives_a_bessel_function(rms):
+    peak = 2 * math.sqrt(2) * rms / 700 * math.sin(math.pi * 700 * 5e-4)
+    flips = sample(ramsey(5e-4), instant(dephasing=qnm.Tone(frequency_hz=700, rms=rms)))
     assert_rate(flips, (1 - special.j0(peak)) / 2)
+
+
+@pytest.mark.parametrize("rms", [100, 500])
+def test_weak_tones_of_two_qubits_add_to_their_gaussian_noise(rms):
+    circuit = stim.Circuit("MPP[noiseless] X0*X1\nI[wait=50us] 0 1\nMPP[noiseless] X0*X1")
+    circuit.append("DETECTOR", [stim.target_rec(-1), stim.target_rec(-2)])
+    tones = qnm.Tone(rms, 700) + qnm.Tone(rms, 3000)
+    peaks = [2 * math.sqrt(2) * rms / f * math.sin(math.pi * f * 5e-5) for f in (700, 3000)]
+    coherence = special.j0(peaks).prod() * math.exp(-phase_variance(OU, 5e-5) / 2)
+    flips = sample(circuit, instant(dephasing=tones + OU), 1_000_000)
+    assert_rate(flips, (1 - coherence**2) / 2)
 
 
 def test_tones_and_telegraphs_drawn_only_at_candidates_keep_their_correlations(monkeypatch):

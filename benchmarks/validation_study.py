@@ -1,9 +1,6 @@
-"""The figures in docs/validation.md: ``python -m benchmarks.validation_study [alarms|codes]``."""
-
-import sys
+"""Counts the false alarms of ``qnm validate``: ``python -m benchmarks.validation_study``."""
 
 import qnm_plugins as qnm
-from qnm_plugins.device.demo import demo_device
 from qnm_plugins.validation.results import Verdict
 from qnm_plugins.validation.suite import validate
 
@@ -37,21 +34,5 @@ def alarms(seeds: int = 4) -> None:
     print(f"{alarmed} disagreements in {compared} comparisons over {seeds * len(devices)} runs")
 
 
-def codes() -> None:
-    """The rates of Stim's memories over those of the exact sampler."""
-    devices = {
-        "demo": demo_device(),
-        "slow": qnm.Device(dephasing=OU(500, 1e-3), **TIMES),
-        "shared": qnm.Device(shared_dephasing=OU(500, 1e-3), **TIMES),
-        "phase": qnm.Device(dephasing=qnm.PowerLaw(1e-9, 2, 1, 1e6), **TIMES),
-    }
-    for name, device in devices.items():
-        for row in validate(device, only=["codes"], effort=2, seed=1).checks[0].rows:
-            if "stand-in" not in row.case and row.reference:
-                ratio, error = row.value / row.reference, row.standard_error / row.reference
-                print(f"{name:6} {row.case:44} {ratio:.2f} ± {error:.2f} of {row.reference:.2g}")
-
-
 if __name__ == "__main__":
-    for study in sys.argv[1:] or ["alarms", "codes"]:
-        {"alarms": alarms, "codes": codes}[study]()
+    alarms()

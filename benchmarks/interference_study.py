@@ -83,6 +83,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--spectrum", help="a measured spectrum, whose header names its unit")
     parser.add_argument("--only", default="", help="a regular expression that picks the cases")
+    parser.add_argument("--effort", type=float, default=1.0, help="multiplies the shots")
     arguments = parser.parse_args()
     measured = qnm.read_spectrum(arguments.spectrum) if arguments.spectrum else None
     print(
@@ -100,7 +101,7 @@ def main() -> None:
         model = noisy.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
         decoder = pymatching.Matching(model)
         exact = qnm.stim.detector_sampler(circuit, device, seed, exact=True)
-        shots = EXACT_SHOTS[name.split()[0].strip(",")]
+        shots = round(arguments.effort * EXACT_SHOTS[name.split()[0].strip(",")])
         (events, logical), errors = rates(exact, shots, decoder)
         shares = errors / [events, max(logical, 1e-9)]
         cells = [f"{events:.4f} ± {shares[0]:.1%}; {logical:.2g} ± {shares[1]:.0%}"]

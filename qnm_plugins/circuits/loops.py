@@ -16,8 +16,9 @@ from qnm_plugins.circuits.program import Block, Mark, Node, Operation, Repeat
 from qnm_plugins.support.errors import InputError
 
 _MOST_OPERATIONS = 2_000_000
+_LONGEST_PERIOD = 12
 # In each attempt at a loop: the passes before its three periods, in each of them, and after them.
-_ATTEMPTS = ((0, 1, 0), (2, 1, 1), (2, 2, 1), (3, 3, 1), (12, 12, 1))
+_ATTEMPTS = ((0, 1, 0), (2, 1, 1), (2, 2, 1), (3, 3, 1), (_LONGEST_PERIOD, _LONGEST_PERIOD, 1))
 
 
 class PassStart(NamedTuple):
@@ -178,6 +179,29 @@ def _as_loops(passes: list[list[Node]], last: PassStart) -> Iterator[Node]:
         size = next(n for n in range(1, last.period + 1) if period == period[n:] + period[:n])
         count = (last.loop.count - last.passes + last.period) // size
         counted[steady] = [(list(itertools.chain(*period[:size])), count)]
-    for body, equal in itertools.groupby(counted, lambda entry: entry[0]):
-        count = sum(times for _, times in equal)
-        yield from body if count == 1 else [last.loop._replace(body=body, count=count)]
+    stretches = [
+        _repeated(last.loop, body, sum(times for _, times in equal))
+        for body, equal in itertools.groupby(counted, lambda entry: entry[0])
+    ]
+    # Where a sign alternates, the errors repeat only after several passes.
+    first = 0
+    while first < len(stretches):
+        size, count = _period_at(stretches, first)
+        body = list(itertools.chain(*stretches[first : first + size]))
+        yield from _repeated(last.loop, body, count)
+        first += size * count
+
+
+def _repeated(loop: Repeat, body: list[Node], count: int) -> list[Node]:
+    return body if count == 1 else [loop._replace(body=body, count=count)]
+
+
+def _period_at(stretches: list[list[Node]], first: int) -> tuple[int, int]:
+    """The fewest stretches from `first` on that repeat, and how often they occur, or (1, 1)."""
+    for size in range(2, _LONGEST_PERIOD + 1):
+        period, count = stretches[first : first + size], 1
+        while stretches[first + count * size : first + (count + 1) * size] == period:
+            count += 1
+        if count > 1:
+            return size, count
+    return 1, 1

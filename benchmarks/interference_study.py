@@ -109,8 +109,9 @@ def main() -> None:
             qnm.stim.detector_sampler(circuit, device, seed),
             noisy.compile_detector_sampler(seed=seed),
         ):
-            found = rates(sampler, 5 * shots, decoder)[0] / [events, max(logical, 1e-9)]
-            cells.append(f"{found[0]:.3f}; {found[1]:.2f}")
+            found = rates(sampler, 5 * shots, decoder)[0]
+            ratio = f"{found[1] / logical:.2f}" if logical else "too rare"
+            cells.append(f"{found[0] / events:.3f}; {ratio}")
         bursts = any("bursts" in str(each.message) for each in caught)
         print(f"| {name} | {' | '.join(cells)} | {'bursts' * bursts} |", flush=True)
 

@@ -36,6 +36,8 @@ class SecondOrder(NamedTuple):
     outside_share: float
     # Whether terms of fourth order might matter; if not, there is no need to look for them.
     suspect: bool
+    # The part of K that turns every shot alike, as an angle about each Pauli.
+    mean_rotation: FloatArray
 
 
 def total(own: Spectrum | None, shared: Spectrum | None) -> Spectrum | None:
@@ -65,7 +67,8 @@ def second_order(control: Control, noise: Noise, secular: bool = False) -> Secon
 
 def _idle(dephasing: Spectrum | None, duration: float) -> SecondOrder:
     integrals, outside = filter_integrals(dephasing if duration else None, None, 0.0, duration)
-    return SecondOrder(idle_map(integrals.gamma1), integrals.gamma1 / 3, outside, False)
+    channel = idle_map(integrals.gamma1)
+    return SecondOrder(channel, integrals.gamma1 / 3, outside, False, np.zeros(3))
 
 
 def _pulse(
@@ -80,10 +83,12 @@ def _pulse(
     if secular:
         integrals = integrals._replace(gamma2=0.0, delta2=0.0)
     turned = sum(later.turns[0] for later in control[control.index(segment) :])
-    channel = pulse_map(integrals, math.atan2(y, x) + turned)
+    phase = math.atan2(y, x) + turned
+    channel = pulse_map(integrals, phase)
     # The over-rotation Δ₁/2 varies from shot to shot by about as much as its mean.
     suspect = integrals.delta1**2 > 0.1 * channel.average_gate_error
-    return SecondOrder(channel, integrals.gamma1 / 3, outside, suspect)
+    rotation = integrals.delta1 / 2 * np.array([math.cos(phase), math.sin(phase), 0.0])
+    return SecondOrder(channel, integrals.gamma1 / 3, outside, suspect, rotation)
 
 
 def _general(control: Control, noise: Noise, secular: bool) -> SecondOrder:
@@ -110,7 +115,14 @@ def _general(control: Control, noise: Noise, secular: bool) -> SecondOrder:
     matrix = ideal @ positive_part(matrix) @ ideal.T
     share = float(outside / matrix.trace()) if matrix.trace() > 0 else 0.0
     d = 2**num_qubits
-    return SecondOrder(exponential(matrix), dephasing * d / (2 * (d + 1)), share, True)
+    dephasing *= d / (2 * (d + 1))
+    return SecondOrder(exponential(matrix), dephasing, share, True, _mean_rotation(matrix))
+
+
+def _mean_rotation(matrix: FloatArray) -> FloatArray:
+    """The rotation in K, which comes from the antisymmetric part of D through [P_p, P_q]."""
+    generators = rotation_generators(1 if len(matrix) == 3 else 2)[1:, 1:, 1:]
+    return -np.tensordot(generators, matrix, 2) / 2
 
 
 def exponential(matrix: FloatArray) -> Channel:

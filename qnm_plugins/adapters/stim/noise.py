@@ -86,10 +86,11 @@ def _with_noise(
     engine, bursts = engine_of(device), None
     if one_of("memory", memory, MEMORIES) == "circuit":
         # Imported here, so that importing this module does not wait for SciPy and numba.
-        from qnm_plugins.engines.pauli.advice import bursts_of
+        from qnm_plugins.engines.pauli.advice import bursts_of, check_mean_rotations
         from qnm_plugins.engines.pauli.averaged import average_classes
 
         averaged = average_classes(program, device)
+        check_mean_rotations(averaged.program, averaged.classes, averaged.angles, engine)
         placed, bursts = averaged.placed(), bursts_of(averaged, engine)
     else:
         placed = place_noise(program, device, memory, open_layers=True)

@@ -13,6 +13,7 @@ from qnm_plugins.circuits.classes import find_classes
 from qnm_plugins.circuits.loops import unrolled
 from qnm_plugins.circuits.program import Block
 from qnm_plugins.device.device import Device, engine_of
+from qnm_plugins.engines.pauli.advice import check_mean_rotations
 from qnm_plugins.engines.pauli.angles import Angles
 from qnm_plugins.engines.pauli.blocks import check_first_order, place_blocks
 from qnm_plugins.engines.pauli.responses import Responses
@@ -39,14 +40,15 @@ class ShotModel:
         period = check_period(period, duration)
         self.detectors, self.observables = circuit.num_detectors, circuit.num_observables
         width = -(-self.detectors // 8) + -(-self.observables // 8)
-        check_first_order(placed, engine)
         responses = Responses(engine)
+        check_first_order(placed, engine, responses)
         classes = find_classes(placed, responses.turned)
         symptoms = symptoms_of(placed, classes)
         rest = [node for node in placed if type(node) is not Block]
         self._rest = stim.Circuit(write(rest, engine))
         self._rest_flips = symptoms.has_gauges or self._rest != self._rest.without_noise()
         angles = Angles(placed, classes, responses)
+        check_mean_rotations(placed, classes, angles, engine)
         self._sparse = SparseSampler(angles, symptoms.bits, width, period)
 
     def run(self, root: np.random.SeedSequence) -> ShotRun:

@@ -23,6 +23,7 @@ from qnm_plugins.engines.pauli.angles import LONG_SHARE, Angles
 from qnm_plugins.engines.pauli.averaged import Averaged
 from qnm_plugins.engines.pauli.blocks import place_blocks
 from qnm_plugins.engines.pauli.responses import Responses
+from qnm_plugins.support.errors import warn_accuracy
 
 # Interference is estimated on so many neighbouring qubits, and so many of their first operations.
 _SAMPLE_QUBITS, _SAMPLE_OPERATIONS = 32, 400
@@ -31,6 +32,8 @@ _SAMPLE_QUBITS, _SAMPLE_OPERATIONS = 32, 400
 _SHARED_SHARE, _PAIR_EXCESS = 0.1, 0.3
 # Pairs are counted among so many of a process's first shares.
 _PAIRED_SHARES = 300
+# Mean rotations that add up over blocks may cause this share of the errors without a warning.
+_MEAN_SHARE = 0.1
 
 
 def interference_factor(program: Sequence[Node], device: Device, *, runs: bool) -> float:
@@ -55,8 +58,7 @@ def interference_factor(program: Sequence[Node], device: Device, *, runs: bool) 
 
 def _expected_errors(nodes: Sequence[Node], classes: Classes, responses: Responses) -> float:
     angles = Angles(nodes, classes, responses)
-    variances = angles.by_class(angles.share_variances())
-    return float(-np.expm1(-variances / 2).sum() / 2)
+    return float(angles.probabilities().sum())
 
 
 def _errors_without_memory(nodes: Sequence[Node], engine: Engine) -> float:
@@ -121,13 +123,37 @@ def _written_out(program: Sequence[Node]) -> Iterator[Node]:
             yield node
 
 
+def check_mean_rotations(
+    program: Sequence[Node], classes: Classes, angles: Angles, engine: Engine
+) -> None:
+    """Warns if many errors come from the sum of several blocks' mean rotations.
+
+    That sum lacks the terms of the same order that have one factor of the noise in each of two
+    blocks.
+    """
+    members = np.bincount(classes.numbers[classes.numbers >= 0], minlength=angles.class_count)
+    caused = float(np.sum(angles.means[members > 1] ** 2)) / 4
+    if caused > _MEAN_SHARE * (total := _small_angle_errors(program, angles, engine)):
+        warn_accuracy(
+            f"{caused / total:.0%} of the errors come from an over- or under-rotation that is of "
+            "second order in the noise and adds up from gate to gate. If the noise is correlated "
+            "between gates, that part can be off by a factor of two or more. Check it on a small "
+            "circuit with qnm.stim.detector_sampler(..., exact=True)."
+        )
+
+
+def _small_angle_errors(program: Sequence[Node], angles: Angles, engine: Engine) -> float:
+    """The errors in a shot, with A²/4 for sin²(A/2), so that they add up over their causes."""
+    squares = angles.share_variances.sum() + angles.means @ angles.means
+    return float(squares) / 4 + _errors_without_memory(program, engine)
+
+
 def bursts_of(averaged: Averaged, engine: Engine) -> str | None:
     """A clause that says how errors come in bursts, or `None` if they do not."""
-    angles, variances = averaged.angles, averaged.share_variances
-    class_variances = angles.by_class(variances)
-    if np.count_nonzero(class_variances) < 2:
+    angles, variances = averaged.angles, averaged.angles.share_variances
+    if np.count_nonzero(angles.by_class(variances)) < 2:
         return None
-    total = class_variances.sum() / 4 + _errors_without_memory(averaged.program, engine)
+    total = _small_angle_errors(averaged.program, angles, engine)
     caused = np.bincount(angles.share_processes, variances) / 4 / total
     shared = float(caused[angles.is_shared].sum())
     if shared > _SHARED_SHARE:

@@ -1,7 +1,8 @@
-"""The angle of each class as a sum of its members' rotations, and the variance of that angle."""
+"""The angle of each class as a sum of its members' rotations, with its mean and variance."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -34,6 +35,7 @@ class Angles:
     """The angles of a program's classes. A *share* is what one process adds to one class's angle.
 
     Attributes:
+        means: For each class, the mean of its angle. The shares vary about it.
         statistics: Each distinct choice of spectra, as a process without owners.
         excitations: Each response at each time that it occurs, whatever the qubits.
         processes: For each independent process, the number of its statistics.
@@ -51,7 +53,12 @@ class Angles:
         self._kinds: dict[tuple[int, str], int] = {}
         self._qubit_count = 2 + max((max(block.qubits) for block in blocks), default=0)
         found = [_Terms(*np.zeros((5, 0), dtype=np.int64))]
-        found += self._terms_of(blocks, classes, responses)
+        by_pattern: dict[Pattern, list[int]] = defaultdict(list)
+        for index, block in enumerate(blocks):
+            by_pattern[block.pattern].append(index)
+        alike = list(by_pattern.values())
+        self.means = _mean_angles(blocks, alike, classes, responses)
+        found += self._terms_of(blocks, alike, classes, responses)
         terms = _Terms(*map(np.concatenate, zip(*found, strict=True)))
         self.statistics: list[Process] = responses.statistics
 
@@ -70,12 +77,9 @@ class Angles:
         self.share_starts = np.minimum.reduceat(seconds[self._terms.excitations], firsts)
 
     def _terms_of(
-        self, blocks: Sequence[Block], classes: Classes, responses: Responses
+        self, blocks: list[Block], alike: list[list[int]], classes: Classes, responses: Responses
     ) -> Iterator[_Terms]:
-        by_pattern: dict[Pattern, list[int]] = defaultdict(list)
-        for index, block in enumerate(blocks):
-            by_pattern[block.pattern].append(index)
-        for indices in by_pattern.values():
+        for indices in alike:
             numbers, signs = classes.numbers[indices], classes.signs[indices]
             if numbers.max() < 0:
                 continue
@@ -121,6 +125,7 @@ class Angles:
         if len(order):
             yield from np.split(shares[order], 1 + np.flatnonzero(np.diff(statistics[order])))
 
+    @cached_property
     def share_variances(self) -> FloatArray:
         """The variance of each share. Shares that differ only by a delay get the same number."""
         _, distinct, index = np.unique(self._signatures(), return_index=True, return_inverse=True)
@@ -155,9 +160,33 @@ class Angles:
 
     def by_class(self, values: FloatArray) -> FloatArray:
         """The sum of a value of each share over each class, in an order that only they decide."""
-        order = np.argsort(values)
-        sums = np.bincount(self.share_classes[order], values[order], self.class_count)
-        return sums.astype(float)
+        return _sums(self.share_classes, values, self.class_count)
+
+    def probabilities(self) -> FloatArray:
+        """For each class, the mean of sin²(A/2) if its angle A is Gaussian."""
+        decay = np.expm1(-self.by_class(self.share_variances) / 2)
+        return (1 + decay) * np.sin(self.means / 2) ** 2 - decay / 2
+
+
+def _mean_angles(
+    blocks: list[Block], alike: list[list[int]], classes: Classes, responses: Responses
+) -> FloatArray:
+    """Each class's mean angle. `alike` has the numbers of the blocks of each pattern."""
+    means = np.zeros(classes.numbers.shape)
+    for indices in alike:
+        mean = responses.mean(blocks[indices[0]])
+        means[indices, : len(mean)] = mean
+    members = (classes.numbers >= 0) & (means != 0)
+    numbers, terms = classes.numbers[members], means[members] * classes.signs[members]
+    # The signs are summed apart, so that classes that differ only in sign round alike.
+    up, down = (_sums(numbers, np.maximum(x, 0), len(classes.blocks)) for x in (terms, -terms))
+    return up - down
+
+
+def _sums(numbers: IntArray, values: FloatArray, count: int) -> FloatArray:
+    """The sum of the values with each number, from the smallest to the largest."""
+    order = np.argsort(values)
+    return np.bincount(numbers[order], values[order], count).astype(float)
 
 
 def variances_of(signs: sparse.csr_array, covariance: FloatArray) -> FloatArray:

@@ -17,24 +17,23 @@ from qnm_plugins.engines.pauli.blocks import check_first_order, place_blocks
 from qnm_plugins.engines.pauli.responses import Responses
 from qnm_plugins.support.checks import FloatArray
 
-# A class with less than this share of the largest variance has only rounding errors for an angle.
+# A class with less than this share of the largest probability has only rounding for an angle.
 _ROUNDING = 1e-13
 
 
 class Averaged(NamedTuple):
-    """A program with its loops shortened, its blocks and classes, and their angles' variances."""
+    """A program with its loops shortened, its blocks and classes, and their angles."""
 
     program: list[Node]
     classes: Classes
     angles: Angles
-    share_variances: FloatArray
 
     def placed(self) -> list[Node]:
         """The whole program, with the error of each class in the place of its first member."""
-        variances = self.angles.by_class(self.share_variances)
-        variances[variances < _ROUNDING * variances.max(initial=0.0)] = 0
+        probabilities = self.angles.probabilities()
+        probabilities[probabilities < _ROUNDING * probabilities.max(initial=0.0)] = 0
         by_block = np.zeros(self.classes.numbers.shape)
-        by_block[self.classes.blocks, self.classes.paulis] = variances
+        by_block[self.classes.blocks, self.classes.paulis] = probabilities
         rows = iter(by_block)
         channels: dict[bytes, Channel | None] = {}
         nodes: list[Node] = []
@@ -51,20 +50,22 @@ class Averaged(NamedTuple):
 
 
 def average_classes(program: Sequence[Node], device: Device) -> Averaged:
-    """Finds the classes with as few passes of each loop as will do, and their variances."""
+    """Finds the classes with as few passes of each loop as will do, and their angles."""
     failures, responses = Counter[int](), Responses(engine_of(device))
     while True:
         nodes, _ = place_blocks(shortened(program, failures), device)
         classes = find_classes(nodes, responses.turned)
         unsteady = unsteady_loops(nodes, classes)
         if not unsteady:
-            check_first_order(nodes, engine_of(device))
-            angles = Angles(nodes, classes, responses)
-            return Averaged(nodes, classes, angles, angles.share_variances())
+            check_first_order(nodes, engine_of(device), responses)
+            return Averaged(nodes, classes, Angles(nodes, classes, responses))
         failures.update(unsteady)
 
 
-def _independent_flips(variances: FloatArray) -> Channel:
-    """Each Pauli occurs by itself, with the probability (1 − exp(−variance/2))/2."""
-    anticommutes = commutation_signs(1 if len(variances) == 3 else 2)[1:] < 0
-    return from_deviation(np.diag(np.expm1(-variances @ anticommutes / 2)))
+def _independent_flips(probabilities: FloatArray) -> Channel:
+    """Each Pauli occurs by itself, with its probability."""
+    anticommutes = commutation_signs(1 if len(probabilities) == 3 else 2)[1:] < 0
+    deviation = np.zeros(len(probabilities) + 1)
+    for loss in (2 * probabilities[:, None] * anticommutes)[probabilities > 0]:
+        deviation -= (1 + deviation) * loss
+    return from_deviation(np.diag(deviation))

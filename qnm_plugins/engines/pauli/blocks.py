@@ -9,11 +9,12 @@ from qnm_plugins.channels.incoherent import incoherent_error
 from qnm_plugins.channels.sequence import second_order
 from qnm_plugins.circuits.blocks import cut_blocks
 from qnm_plugins.circuits.placement import as_errors
-from qnm_plugins.circuits.program import Block, Node, Pattern
+from qnm_plugins.circuits.program import Block, Node
 from qnm_plugins.circuits.schedule import schedule, to_seconds
 from qnm_plugins.device.accuracy import AccuracyMonitor
 from qnm_plugins.device.device import Device, engine_of
 from qnm_plugins.device.engine import Engine
+from qnm_plugins.engines.pauli.responses import Responses
 from qnm_plugins.spectra.models import White
 
 # A run's error keeps to one axis if all the other axes have less than this probability.
@@ -42,15 +43,13 @@ def place_blocks(
     return nodes, to_seconds(timed.attoseconds)
 
 
-def check_first_order(program: Sequence[Node], engine: Engine) -> None:
+def check_first_order(program: Sequence[Node], engine: Engine, responses: Responses) -> None:
     """Warns if a block's rotation is not linear in the noise, or rests on an assumed spectrum."""
     monitor = AccuracyMonitor(drawn=True)
-    patterns: dict[Pattern, tuple[int, ...]] = {
-        node.pattern: node.qubits for node in program if type(node) is Block
-    }
-    for pattern, qubits in patterns.items():
-        noise, control = engine.noise(qubits), pattern.control
-        whole = second_order(control, noise)
+    blocks = {node.pattern: node for node in program if type(node) is Block}
+    for pattern, block in blocks.items():
+        noise, control = engine.noise(block.qubits), pattern.control
+        whole = responses.second_order(block)
         if len(pattern.steps) > 1 and whole.channel.average_gate_error > _WEAK_ERROR:
             # Large angles still add up rightly about one axis, and under noise without memory.
             *off_axis, _ = sorted(whole.channel.pauli_probabilities)
@@ -59,5 +58,5 @@ def check_first_order(program: Sequence[Node], engine: Engine) -> None:
                 for step in dict.fromkeys(pattern.steps):
                     monitor.check(step, noise, second_order(step, noise))
                 continue
-        rest = incoherent_error(control, noise) if len(qubits) == 2 else None
+        rest = incoherent_error(control, noise) if len(block.qubits) == 2 else None
         monitor.check(control, noise, whole, rest)

@@ -69,7 +69,7 @@ class Plan:
         self.drawn: list[tuple[IntArray, IntArray, FloatArray]] = []
         self.lazy: list[Lazy] = []
         self._angles, self._period = angles, period
-        self._variances = angles.share_variances()
+        self._variances = angles.share_variances
         self._telegraph_reaches, self._bounded_reaches = np.zeros((2, len(self._variances)))
         factors = np.where(angles.is_shared[angles.share_processes], _SHARED_REACH, _OWN_REACH)
         self.reach = np.sqrt(angles.by_class(factors**2 * self._variances))
@@ -78,7 +78,7 @@ class Plan:
             for shares in groups:
                 self._add(shares)
                 bar.update()
-        self.reach += angles.by_class(self._telegraph_reaches)
+        self.reach += angles.by_class(self._telegraph_reaches) + np.abs(angles.means)
         self.bounded_reach = angles.by_class(self._bounded_reaches)
 
     def _add(self, shares: IntArray) -> None:

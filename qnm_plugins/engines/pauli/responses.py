@@ -1,13 +1,15 @@
-"""How a block's error rotation follows from one noise process, as weights on sampled cells."""
+"""How a block's error rotation follows from the noise: its mean, and weights on sampled cells."""
 
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from qnm_plugins.channels.control import Noise, ideal_unitary
 from qnm_plugins.channels.couplings import Coupling, Process, couplings_of
 from qnm_plugins.channels.paulis import transfer_matrix
+from qnm_plugins.channels.sequence import SecondOrder, second_order
 from qnm_plugins.channels.toggling import Frame, components, frame_of
 from qnm_plugins.circuits.program import Block, Pattern
 from qnm_plugins.device.engine import Engine
@@ -18,6 +20,8 @@ from qnm_plugins.support.checks import FloatArray, IntArray
 
 # Neighbouring segments that each turn by less than this, as in a shaped pulse, share cells.
 _SHORT_TURN = 0.3
+# A mean angle below this share of the block's error is rounding.
+_ROUNDING = 1e-9
 
 
 class Response:
@@ -40,6 +44,13 @@ class Response:
         self.turns = False
 
 
+class _Known(NamedTuple):
+    responses: list[Response]
+    second_order: SecondOrder
+    mean: FloatArray
+    turned: int
+
+
 class Responses:
     """Works out each pattern's responses once.
 
@@ -50,30 +61,47 @@ class Responses:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self.statistics: list[Process] = []
-        self._known: dict[Pattern, tuple[list[Response], int]] = {}
+        self._known: dict[Pattern, _Known] = {}
         self._cell_counts: dict[object, int] = {}
 
     def of(self, block: Block) -> list[Response]:
         """One for each process that acts on the block."""
-        return self._lookup(block)[0]
+        return self._lookup(block).responses
+
+    def second_order(self, block: Block) -> SecondOrder:
+        """The block's error, averaged over the noise."""
+        return self._lookup(block).second_order
+
+    def mean(self, block: Block) -> FloatArray:
+        """The block's mean angle about each Pauli, which is of second order in the noise."""
+        return self._lookup(block).mean
 
     def turned(self, block: Block) -> int:
-        """The Paulis about which any of them turns it, as one bit for each."""
-        return self._lookup(block)[1]
+        """The Paulis about which the noise turns it, as one bit for each."""
+        return self._lookup(block).turned
 
-    def _lookup(self, block: Block) -> tuple[list[Response], int]:
+    def _lookup(self, block: Block) -> _Known:
         if block.pattern not in self._known:
-            responses = list(self._build(block))
-            axes = {axis for response in responses for axis in response.axes.tolist()}
-            self._known[block.pattern] = responses, sum(1 << axis for axis in axes)
+            self._known[block.pattern] = self._work_out(block)
         return self._known[block.pattern]
 
-    def _build(self, block: Block) -> Iterator[Response]:
+    def _work_out(self, block: Block) -> _Known:
         control, undo = block.pattern.control, block.pattern.undo
-        frame = frame_of(control)
-        ideal = frame.unitary if undo is None else ideal_unitary(undo, 1).conj().T @ frame.unitary
-        forward = transfer_matrix(ideal)[1:, 1:]
-        for process, couplings in _processes(self._engine.noise(block.qubits)):
+        frame, noise = frame_of(control), self._engine.noise(block.qubits)
+        back = ideal_unitary(undo or (), len(block.qubits)).conj().T
+        forward = transfer_matrix(back @ frame.unitary)[1:, 1:]
+        responses = list(self._responses(frame, forward, noise))
+        whole = second_order(control, noise)
+        mean = whole.mean_rotation
+        if undo is not None:
+            mean = transfer_matrix(back)[1:, 1:] @ mean
+        mean = np.where(np.abs(mean) > _ROUNDING * whole.channel.average_gate_error, mean, 0.0)
+        axes = {axis for response in responses for axis in response.axes.tolist()}
+        axes.update(np.flatnonzero(mean).tolist())
+        return _Known(responses, whole, mean, sum(1 << axis for axis in axes))
+
+    def _responses(self, frame: Frame, forward: FloatArray, noise: Noise) -> Iterator[Response]:
+        for process, couplings in _processes(noise):
             curves, axes = _curves(frame, forward, couplings)
             if not len(axes):
                 continue

@@ -46,6 +46,7 @@ class SparseSampler:
             _ragged(symptoms),
             *_lazy_tables(angles, plan.lazy),
             plan.bounded_reach,
+            angles.means,
         )
         # Small blocks stay in cache, and larger ones spread the cost of starting one.
         values = plan.slots.bit_length()

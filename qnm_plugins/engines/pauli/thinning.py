@@ -61,6 +61,7 @@ class Tables(NamedTuple):
         drawn: By class, the slots of the drawn values that add to its angle, with their factors.
         symptoms: By class, the bits that its error flips.
         bounded_reach: For each class, the most that the processes in `bounded` add to its angle.
+        means: For each class, the mean of its angle.
     """
 
     bounds: FloatArray
@@ -71,6 +72,7 @@ class Tables(NamedTuple):
     reads: Reads
     bounded: BoundedTables
     bounded_reach: FloatArray
+    means: FloatArray
 
 
 class _Scratch(NamedTuple):
@@ -138,7 +140,7 @@ def _thin(
 ) -> None:
     bounds, hazards, guide, (slot_starts, slots, factors), (bit_starts, bits, _), reads = tables[:6]
     candidates, angles, chances, wanted, latest = scratch[:5]
-    bounded_reach = tables.bounded_reach
+    bounded_reach, means = tables.bounded_reach, tables.means
     share_starts, processes, signs = reads.starts, reads.processes, reads.signs
     total = hazards[-1]
     per_hazard = (len(guide) - 1) / total
@@ -150,7 +152,7 @@ def _thin(
             while hazards[number + 1] <= reached:
                 number += 1
             reached = hazards[number + 1] + rng.standard_exponential()
-            angle = 0.0
+            angle = means[number]
             for term in range(slot_starts[number], slot_starts[number + 1]):
                 angle += factors[term] * drawn[lane, slots[term]]
             for share in range(share_starts[2 * number], share_starts[2 * number + 1]):

@@ -110,6 +110,38 @@ def test_a_tone_adds_up_through_entanglers_in_each_shot():
     assert sampler.sample(100_000).mean() == pytest.approx((1 - special.j0(peak)) / 2, abs=0.006)
 
 
+@pytest.mark.parametrize("between", ["", "I[noiseless] 0", "CZ[noiseless] 0 1"])
+@pytest.mark.parametrize("pulses", [100, 1000])
+def test_the_mean_shift_of_the_rabi_frequency_adds_up(pulses, between):
+    """A fast tone cancels at first order, and shifts Ω by the share σ²/2(Ω² − ω²)."""
+    device = qnm.Device(dephasing=qnm.Tone(frequency_hz=500e3, rms=20e3), rabi_hz=50e3)
+    circuit = stim.Circuit(f"REPEAT {pulses} {{\nX 0\n{between}\n}}\nM 0\nDETECTOR rec[-1]")
+    angle = pulses * math.pi * 20e3**2 / (2 * (50e3**2 - 500e3**2))
+    expected = math.sin(angle / 2) ** 2
+    assert detection_rates(noisy(circuit, device)) == pytest.approx([expected], rel=0.01)
+    drawn = qnm.stim.detector_sampler(circuit, device, 1).sample(100_000)
+    assert drawn.mean() == pytest.approx(expected, abs=4 * math.sqrt(expected / 100_000))
+
+
+@pytest.mark.parametrize(
+    ("entangler", "gates"),
+    [
+        ("xx", "REPEAT 12 {\nSQRT_XX 0 1\n}\nM 0"),
+        ("xy", "X 0\nREPEAT 8 {\nISWAP 0 1\n}\nM 0"),
+        # The rotation is about X before the last pulse, and about Z where it is measured.
+        ("zz", "REPEAT 32 {\nSQRT_X 0\n}\nSQRT_Y 0\nMX 0"),
+    ],
+)
+def test_mean_rotations_agree_with_exact_shots(entangler, gates):
+    fast = qnm.Tabulated([600e3, 1e6], [1e4, 1e4], below="zero", above="zero")
+    device = qnm.Device(dephasing=fast, rabi_hz=50e3, two_qubit_time=5e-6, entangler=entangler)
+    circuit, shots = stim.Circuit(f"{gates}\nDETECTOR rec[-1]"), 30_000
+    exact = qnm.stim.detector_sampler(circuit, device, 1, exact=True).sample(shots).mean()
+    drawn = qnm.stim.detector_sampler(circuit, device, 1).sample(10 * shots).mean()
+    for found in (*detection_rates(noisy(circuit, device)), drawn):
+        assert found == pytest.approx(exact, abs=4 * math.sqrt(exact / shots))
+
+
 def with_cz(circuit):
     """The code with each CX as a CZ between Hadamard gates."""
 
@@ -308,6 +340,19 @@ def test_no_advice_where_the_memory_is_right(memory):
     assert not advice(code(), device_with(dephasing=qnm.White(1.0)), memory)
     assert not advice(code(), device_with(dephasing=0.01 * SLOW, two_qubit_error=0.01), memory)
     assert not advice(code(), device_with(shared_dephasing=0.01 * SLOW, t1=1e-2), memory)
+
+
+def test_a_mean_rotation_that_causes_many_errors_earns_a_warning():
+    """This tone has the same phase in every gate, and exact shots have half as many errors."""
+    tone = qnm.Tone(frequency_hz=800e3, rms=100e3)
+    device = qnm.Device(dephasing=tone, rabi_hz=50e3, two_qubit_time=5e-6, entangler="xx")
+    circuit = stim.Circuit("REPEAT 12 {\nSQRT_XX 0 1\n}\nM 0\nDETECTOR rec[-1]")
+    assert re.search(r"100% of the errors.*exact=True", advice(circuit, device, "circuit"))
+    with pytest.warns(qnm.AccuracyWarning, match="under-rotation"):
+        qnm.stim.detector_sampler(circuit, device, 1)
+    assert "under-rotation" not in advice(circuit, device.replace(two_qubit_error=0.1), "circuit")
+    # In one run of single-qubit gates, no term of that order is missing.
+    assert "under-rotation" not in advice(stim.Circuit("X 0\n" * 20 + "M 0"), device, "circuit")
 
 
 def test_bursts_and_models_earn_a_warning_with_memory_circuit():

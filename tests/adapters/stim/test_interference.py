@@ -123,6 +123,16 @@ def test_the_mean_shift_of_the_rabi_frequency_adds_up(pulses, between):
     assert drawn.mean() == pytest.approx(expected, abs=4 * math.sqrt(expected / 100_000))
 
 
+@pytest.mark.parametrize(("between", "net_pulses"), [("", 100), ("Z[noiseless] 0", 40)])
+def test_the_sign_between_two_mean_rotations_follows_the_circuit(between, net_pulses):
+    """Seventy blocks of one pulse, and then one block of thirty."""
+    device = qnm.Device(dephasing=qnm.Tone(frequency_hz=500e3, rms=20e3), rabi_hz=50e3)
+    singles, run = "X 0\nCZ[noiseless] 0 1\n" * 70, "X 0\n" * 30
+    circuit = noisy(f"{singles}{between}\n{run}M 0\nDETECTOR rec[-1]", device)
+    angle = net_pulses * math.pi * 20e3**2 / (2 * (50e3**2 - 500e3**2))
+    assert detection_rates(circuit) == pytest.approx([math.sin(angle / 2) ** 2], rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("entangler", "gates"),
     [

@@ -57,8 +57,7 @@ def interference_factor(program: Sequence[Node], device: Device, *, runs: bool) 
 
 
 def _expected_errors(nodes: Sequence[Node], classes: Classes, responses: Responses) -> float:
-    angles = Angles(nodes, classes, responses)
-    return float(angles.probabilities().sum())
+    return float(Angles(nodes, classes, responses).probabilities().sum())
 
 
 def _errors_without_memory(nodes: Sequence[Node], engine: Engine) -> float:
@@ -133,7 +132,12 @@ def check_mean_rotations(
     """
     members = np.bincount(classes.numbers[classes.numbers >= 0], minlength=angles.class_count)
     caused = float(np.sum(angles.means[members > 1] ** 2)) / 4
-    if caused > _MEAN_SHARE * (total := _small_angle_errors(program, angles, engine)):
+    total = _small_angle_errors(angles)
+    # Most circuits end here, without a walk through the program for its other errors.
+    if caused <= _MEAN_SHARE * total:
+        return
+    total += _errors_without_memory(program, engine)
+    if caused > _MEAN_SHARE * total:
         warn_accuracy(
             f"{caused / total:.0%} of the errors come from an over- or under-rotation that is of "
             "second order in the noise and adds up from gate to gate. If the noise is correlated "
@@ -142,10 +146,9 @@ def check_mean_rotations(
         )
 
 
-def _small_angle_errors(program: Sequence[Node], angles: Angles, engine: Engine) -> float:
-    """The errors in a shot, with A²/4 for sin²(A/2), so that they add up over their causes."""
-    squares = angles.share_variances.sum() + angles.means @ angles.means
-    return float(squares) / 4 + _errors_without_memory(program, engine)
+def _small_angle_errors(angles: Angles) -> float:
+    """The classes' errors in a shot, with A²/4 for sin²(A/2), so that their causes add up."""
+    return float(angles.share_variances.sum() + angles.means @ angles.means) / 4
 
 
 def bursts_of(averaged: Averaged, engine: Engine) -> str | None:
@@ -153,7 +156,7 @@ def bursts_of(averaged: Averaged, engine: Engine) -> str | None:
     angles, variances = averaged.angles, averaged.angles.share_variances
     if np.count_nonzero(angles.by_class(variances)) < 2:
         return None
-    total = _small_angle_errors(averaged.program, angles, engine)
+    total = _small_angle_errors(angles) + _errors_without_memory(averaged.program, engine)
     caused = np.bincount(angles.share_processes, variances) / 4 / total
     shared = float(caused[angles.is_shared].sum())
     if shared > _SHARED_SHARE:

@@ -92,9 +92,7 @@ class Responses:
         forward = transfer_matrix(back @ frame.unitary)[1:, 1:]
         responses = list(self._responses(frame, forward, noise))
         whole = second_order(control, noise)
-        mean = whole.mean_rotation
-        if undo is not None:
-            mean = transfer_matrix(back)[1:, 1:] @ mean
+        mean = transfer_matrix(back)[1:, 1:] @ whole.mean_rotation
         mean = np.where(np.abs(mean) > _ROUNDING * whole.channel.average_gate_error, mean, 0.0)
         axes = {axis for response in responses for axis in response.axes.tolist()}
         axes.update(np.flatnonzero(mean).tolist())
